@@ -1,0 +1,44 @@
+package rdf
+
+// String returns t as N-Triples writes it, or "" for no term.
+func (t Term) String() string { return string(t.Append(nil)) }
+
+// Append appends t as N-Triples writes it, which is also valid in Turtle and SPARQL.
+func (t Term) Append(out []byte) []byte {
+	switch t.Kind() {
+	case KindNone:
+		return out
+	case KindIRI:
+		return append(append(out, t...), '>')
+	case KindBlank:
+		return append(append(out, "_:"...), t.Value()...)
+	case KindLangString:
+		return append(append(appendQuoted(out, t.Value()), '@'), t.Language()...)
+	case KindTyped:
+		return append(append(append(appendQuoted(out, t.Value()), "^^<"...), t.Datatype()...), '>')
+	default:
+		return appendQuoted(out, t.Value())
+	}
+}
+
+var shortEscapes = [...]byte{'\b': 'b', '\t': 't', '\n': 'n', '\f': 'f', '\r': 'r', '"': '"', '\\': '\\', 0x7f: 0}
+
+func appendQuoted(out []byte, text string) []byte {
+	const hex = "0123456789ABCDEF"
+	out = append(out, '"')
+	start := 0
+	for i := range len(text) {
+		c := text[i]
+		if c >= ' ' && c != '"' && c != '\\' && c != 0x7f {
+			continue
+		}
+		out = append(out, text[start:i]...)
+		start = i + 1
+		if short := shortEscapes[c]; short != 0 {
+			out = append(out, '\\', short)
+		} else {
+			out = append(out, '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
+		}
+	}
+	return append(append(out, text[start:]...), '"')
+}

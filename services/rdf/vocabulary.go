@@ -1,0 +1,31 @@
+package rdf
+
+// Namespaces.
+const (
+	RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+	XSD = "http://www.w3.org/2001/XMLSchema#"
+)
+
+// IRIs that the syntaxes and the algebra give a meaning.
+const (
+	RDFType       = RDF + "type"
+	RDFFirst      = RDF + "first"
+	RDFRest       = RDF + "rest"
+	RDFNil        = RDF + "nil"
+	RDFLangString = RDF + "langString"
+
+	XSDString   = XSD + "string"
+	XSDBoolean  = XSD + "boolean"
+	XSDInteger  = XSD + "integer"
+	XSDDecimal  = XSD + "decimal"
+	XSDFloat    = XSD + "float"
+	XSDDouble   = XSD + "double"
+	XSDDateTime = XSD + "dateTime"
+	XSDDate     = XSD + "date"
+)
+
+// The canonical booleans.
+const (
+	True  Term = "^" + XSDBoolean + "\x00true"
+	False Term = "^" + XSDBoolean + "\x00false"
+)
