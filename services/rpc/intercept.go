@@ -1,0 +1,88 @@
+package rpc
+
+import (
+	"context"
+	"log/slog"
+	"runtime/debug"
+	"time"
+
+	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/logging"
+	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/recovery"
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// interceptors returns the chains that every server has, outermost first.
+func interceptors() ([]grpc.UnaryServerInterceptor, []grpc.StreamServerInterceptor) {
+	logger := logging.LoggerFunc(func(ctx context.Context, level logging.Level, message string, fields ...any) {
+		slog.Log(ctx, slog.Level(level), message, fields...)
+	})
+	logged := []logging.Option{logging.WithLogOnEvents(logging.FinishCall), logging.WithLevels(logLevel)}
+	recovered := recovery.WithRecoveryHandlerContext(func(ctx context.Context, cause any) error {
+		slog.ErrorContext(ctx, "a call panicked", "panic", cause, "stack", string(debug.Stack()))
+		return status.Error(codes.Internal, "internal error; the server's log has the details")
+	})
+	edge := newEdge()
+	unary := []grpc.UnaryServerInterceptor{
+		logging.UnaryServerInterceptor(logger, logged...), edge.unary, recovery.UnaryServerInterceptor(recovered),
+	}
+	stream := []grpc.StreamServerInterceptor{
+		logging.StreamServerInterceptor(logger, logged...), edge.stream, recovery.StreamServerInterceptor(recovered),
+	}
+	return unary, stream
+}
+
+// logLevel keeps the callers' own mistakes out of the operator's log.
+func logLevel(code codes.Code) logging.Level {
+	switch code {
+	case codes.Internal, codes.Unknown, codes.DataLoss:
+		return logging.LevelError
+	case codes.Unavailable:
+		return logging.LevelWarn
+	case codes.Unauthenticated, codes.PermissionDenied, codes.ResourceExhausted, codes.DeadlineExceeded:
+		return logging.LevelInfo
+	default:
+		return logging.LevelDebug
+	}
+}
+
+// edge turns a handler's error into a status, and counts the call.
+type edge struct{ duration metric.Float64Histogram }
+
+func newEdge() edge {
+	duration, err := otel.Meter("github.com/rosie-sparql/rosie/services/rpc").Float64Histogram("rosie.rpc.duration",
+		metric.WithUnit("s"), metric.WithDescription("How long gRPC calls took, by method and status code."),
+		metric.WithExplicitBucketBoundaries(.0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60, 300))
+	if err != nil {
+		otel.Handle(err)
+	}
+	return edge{duration}
+}
+
+func (e edge) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
+	start := time.Now()
+	response, err := handler(ctx, request)
+	return response, e.observe(ctx, info.FullMethod, start, err)
+}
+
+func (e edge) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	start := time.Now()
+	return e.observe(stream.Context(), info.FullMethod, start, handler(server, stream))
+}
+
+func (e edge) observe(ctx context.Context, method string, start time.Time, err error) error {
+	s := fault.Status(err)
+	// A handler that is cut short fails in whatever way its libraries do. That is no bug to report.
+	if s.Code() == codes.Internal && ctx.Err() != nil {
+		s = status.FromContextError(ctx.Err())
+	}
+	e.duration.Record(ctx, time.Since(start).Seconds(), metric.WithAttributes(
+		attribute.String("method", method), attribute.String("code", s.Code().String())))
+	return s.Err()
+}
