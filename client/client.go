@@ -1,0 +1,158 @@
+// Package client is the Go client of ROSIE's gRPC API.
+//
+//	db, err := client.Connect("127.0.0.1:7401")
+//	...
+//	result, err := db.Query(ctx, client.Request{
+//		Text:       "SELECT ?name { ?person <http://xmlns.com/foaf/0.1/name> ?name }",
+//		Parameters: map[string]client.Term{"person": client.IRI("http://example.org/ada")},
+//	})
+//	...
+//	for row, err := range result.Rows() {
+//		if err != nil {
+//			return err
+//		}
+//		fmt.Println(row.Get("name").Value)
+//	}
+//
+// A call that the server refuses, or that does not reach it, returns an [*Error].
+package client
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+)
+
+// Client is a connection to ROSIE. It is safe for concurrent use.
+type Client struct {
+	conn *grpc.ClientConn
+	stub rosiev1.RosieServiceClient
+}
+
+// Option is a setting of [Connect].
+type Option struct{ dial []grpc.DialOption }
+
+// WithKey sends a bearer key with every call. Without [WithTLS] it travels in the clear.
+func WithKey(key string) Option {
+	if key == "" {
+		return Option{}
+	}
+	return WithDialOptions(grpc.WithPerRPCCredentials(bearer(key)))
+}
+
+// WithTLS connects with TLS. A nil config trusts the system's authorities.
+func WithTLS(config *tls.Config) Option {
+	return WithDialOptions(grpc.WithTransportCredentials(credentials.NewTLS(config)))
+}
+
+// WithDialOptions passes options to gRPC.
+func WithDialOptions(options ...grpc.DialOption) Option { return Option{dial: options} }
+
+type bearer string
+
+func (b bearer) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
+	return map[string]string{"authorization": "Bearer " + string(b)}, nil
+}
+
+func (bearer) RequireTransportSecurity() bool { return false }
+
+// Connect returns a client of the server at a gRPC target, such as "127.0.0.1:7401". The first call connects.
+func Connect(target string, options ...Option) (*Client, error) {
+	dial := []grpc.DialOption{grpc.WithTransportCredentials(insecure.NewCredentials())}
+	for _, option := range options {
+		dial = append(dial, option.dial...)
+	}
+	conn, err := grpc.NewClient(target, dial...)
+	if err != nil {
+		return nil, fmt.Errorf("connect to %s: %w", target, err)
+	}
+	return &Client{conn: conn, stub: rosiev1.NewRosieServiceClient(conn)}, nil
+}
+
+// Close ends the connection and the calls on it.
+func (c *Client) Close() error { return c.conn.Close() }
+
+// Stub returns the generated client, which has every RPC.
+func (c *Client) Stub() rosiev1.RosieServiceClient { return c.stub }
+
+// Request is a query or an update. Only Text is required.
+type Request struct {
+	// Text is the SPARQL text.
+	Text string
+	// Parameters take the place of variables, by name without "?". They are never read as SPARQL.
+	Parameters map[string]Term
+	// Strategy is how to plan. Unspecified means the server's default.
+	Strategy rosiev1.Strategy
+	// DefaultGraphs and NamedGraphs are the IRIs of the graphs that the patterns see.
+	DefaultGraphs, NamedGraphs []string
+	// BaseIRI is what relative IRIs resolve against.
+	BaseIRI string
+	// UnionDefaultGraph makes the default graph the union of all graphs, or not. Nil means the server's default.
+	UnionDefaultGraph *bool
+}
+
+func (r Request) query() *rosiev1.QueryRequest {
+	parameters := make(map[string]*rosiev1.Term, len(r.Parameters))
+	for name, term := range r.Parameters {
+		parameters[name] = term.Proto()
+	}
+	return &rosiev1.QueryRequest{
+		Query:             r.Text,
+		Parameters:        parameters,
+		Strategy:          r.Strategy,
+		Dataset:           &rosiev1.Dataset{DefaultGraphs: r.DefaultGraphs, NamedGraphs: r.NamedGraphs},
+		BaseIri:           r.BaseIRI,
+		UnionDefaultGraph: r.UnionDefaultGraph,
+	}
+}
+
+// Update runs an update request as one transaction.
+func (c *Client) Update(ctx context.Context, request Request) (*rosiev1.UpdateResponse, error) {
+	q := request.query()
+	response, err := c.stub.Update(ctx, &rosiev1.UpdateRequest{
+		Update:            q.GetQuery(),
+		Parameters:        q.GetParameters(),
+		Strategy:          q.GetStrategy(),
+		Dataset:           q.GetDataset(),
+		BaseIri:           q.GetBaseIri(),
+		UnionDefaultGraph: request.UnionDefaultGraph,
+	})
+	return response, asError(err)
+}
+
+// Explain tells how a query would run or, with analyze, runs it and tells how it did.
+func (c *Client) Explain(ctx context.Context, request Request, analyze bool) (*rosiev1.Explanation, error) {
+	response, err := c.stub.Explain(ctx, &rosiev1.ExplainRequest{Query: request.query(), Analyze: analyze})
+	return response.GetExplanation(), asError(err)
+}
+
+// Dump writes one snapshot to w. A nil request means the whole dataset as N-Quads.
+// After an error, what was written is not the whole dump.
+func (c *Client) Dump(ctx context.Context, request *rosiev1.DumpRequest, w io.Writer) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := c.stub.Dump(ctx, request)
+	if err != nil {
+		return asError(err)
+	}
+	for {
+		response, err := stream.Recv()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return asError(err)
+		}
+		if _, err := w.Write(response.GetChunk()); err != nil {
+			return err
+		}
+	}
+}
