@@ -34,10 +34,8 @@ const (
 	Method_METHOD_UNSPECIFIED Method = 0
 	// Evaluate the node for each solution to its left, through the indexes.
 	Method_METHOD_PROBE Method = 1
-	// Evaluate the node once, and join through a hash table.
+	// Evaluate the node for the distinct keys of a batch of solutions, and join through a hash table in the executor.
 	Method_METHOD_HASH Method = 2
-	// Evaluate the node for the distinct keys of a batch of solutions, and join in the executor.
-	Method_METHOD_BATCH Method = 3
 )
 
 // Enum value maps for Method.
@@ -46,13 +44,11 @@ var (
 		0: "METHOD_UNSPECIFIED",
 		1: "METHOD_PROBE",
 		2: "METHOD_HASH",
-		3: "METHOD_BATCH",
 	}
 	Method_value = map[string]int32{
 		"METHOD_UNSPECIFIED": 0,
 		"METHOD_PROBE":       1,
 		"METHOD_HASH":        2,
-		"METHOD_BATCH":       3,
 	}
 )
 
@@ -187,7 +183,9 @@ type Node struct {
 	//	*Node_Range
 	Op isNode_Op `protobuf_oneof:"op"`
 	// How the node meets the solutions to its left, in a Join, LeftJoin, Minus or EXISTS. The planner sets it.
-	Method        Method `protobuf:"varint,30,opt,name=method,proto3,enum=rosie.algebra.v1.Method" json:"method,omitempty"`
+	Method Method `protobuf:"varint,30,opt,name=method,proto3,enum=rosie.algebra.v1.Method" json:"method,omitempty"`
+	// The number of a triple pattern or path in its query, from 1. The executor sets it.
+	Pattern       uint32 `protobuf:"varint,31,opt,name=pattern,proto3" json:"pattern,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -396,6 +394,13 @@ func (x *Node) GetMethod() Method {
 		return x.Method
 	}
 	return Method_METHOD_UNSPECIFIED
+}
+
+func (x *Node) GetPattern() uint32 {
+	if x != nil {
+		return x.Pattern
+	}
+	return 0
 }
 
 type isNode_Op interface {
@@ -1043,7 +1048,9 @@ type Filter struct {
 	// The solutions.
 	Input *Node `protobuf:"bytes,1,opt,name=input,proto3" json:"input,omitempty"`
 	// The condition.
-	Condition     *Expression `protobuf:"bytes,2,opt,name=condition,proto3" json:"condition,omitempty"`
+	Condition *Expression `protobuf:"bytes,2,opt,name=condition,proto3" json:"condition,omitempty"`
+	// Whether the executor should evaluate it even if PostgreSQL could. The planner sets it.
+	InExecutor    bool `protobuf:"varint,3,opt,name=in_executor,json=inExecutor,proto3" json:"in_executor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1090,6 +1097,13 @@ func (x *Filter) GetCondition() *Expression {
 		return x.Condition
 	}
 	return nil
+}
+
+func (x *Filter) GetInExecutor() bool {
+	if x != nil {
+		return x.InExecutor
+	}
+	return false
 }
 
 // Extend binds a variable, or leaves it unbound on an error.
@@ -2160,7 +2174,7 @@ var File_rosie_algebra_v1_algebra_proto protoreflect.FileDescriptor
 
 const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\n" +
-	"\x1erosie/algebra/v1/algebra.proto\x12\x10rosie.algebra.v1\x1a\x1frosie/algebra/v1/function.proto\"\xdc\a\n" +
+	"\x1erosie/algebra/v1/algebra.proto\x12\x10rosie.algebra.v1\x1a\x1frosie/algebra/v1/function.proto\"\xf6\a\n" +
 	"\x04Node\x122\n" +
 	"\x06triple\x18\x01 \x01(\v2\x18.rosie.algebra.v1.TripleH\x00R\x06triple\x12,\n" +
 	"\x04path\x18\x02 \x01(\v2\x16.rosie.algebra.v1.PathH\x00R\x04path\x12,\n" +
@@ -2181,7 +2195,8 @@ const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\x05slice\x18\x10 \x01(\v2\x17.rosie.algebra.v1.SliceH\x00R\x05slice\x12/\n" +
 	"\x05table\x18\x11 \x01(\v2\x17.rosie.algebra.v1.TableH\x00R\x05table\x12/\n" +
 	"\x05range\x18\x12 \x01(\v2\x17.rosie.algebra.v1.RangeH\x00R\x05range\x120\n" +
-	"\x06method\x18\x1e \x01(\x0e2\x18.rosie.algebra.v1.MethodR\x06methodB\x04\n" +
+	"\x06method\x18\x1e \x01(\x0e2\x18.rosie.algebra.v1.MethodR\x06method\x12\x18\n" +
+	"\apattern\x18\x1f \x01(\rR\apatternB\x04\n" +
 	"\x02op\"B\n" +
 	"\x04Slot\x12\x1c\n" +
 	"\bvariable\x18\x01 \x01(\tH\x00R\bvariable\x12\x14\n" +
@@ -2215,10 +2230,12 @@ const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\x04left\x18\x01 \x01(\v2\x16.rosie.algebra.v1.NodeR\x04left\x12,\n" +
 	"\x05right\x18\x02 \x01(\v2\x16.rosie.algebra.v1.NodeR\x05right\"7\n" +
 	"\x05Union\x12.\n" +
-	"\x06inputs\x18\x01 \x03(\v2\x16.rosie.algebra.v1.NodeR\x06inputs\"r\n" +
+	"\x06inputs\x18\x01 \x03(\v2\x16.rosie.algebra.v1.NodeR\x06inputs\"\x93\x01\n" +
 	"\x06Filter\x12,\n" +
 	"\x05input\x18\x01 \x01(\v2\x16.rosie.algebra.v1.NodeR\x05input\x12:\n" +
-	"\tcondition\x18\x02 \x01(\v2\x1c.rosie.algebra.v1.ExpressionR\tcondition\"\x90\x01\n" +
+	"\tcondition\x18\x02 \x01(\v2\x1c.rosie.algebra.v1.ExpressionR\tcondition\x12\x1f\n" +
+	"\vin_executor\x18\x03 \x01(\bR\n" +
+	"inExecutor\"\x90\x01\n" +
 	"\x06Extend\x12,\n" +
 	"\x05input\x18\x01 \x01(\v2\x16.rosie.algebra.v1.NodeR\x05input\x12\x1a\n" +
 	"\bvariable\x18\x02 \x01(\tR\bvariable\x12<\n" +
@@ -2292,12 +2309,11 @@ const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\x04Call\x126\n" +
 	"\bfunction\x18\x01 \x01(\x0e2\x1a.rosie.algebra.v1.FunctionR\bfunction\x12:\n" +
 	"\targuments\x18\x02 \x03(\v2\x1c.rosie.algebra.v1.ExpressionR\targuments\x12\x10\n" +
-	"\x03iri\x18\x03 \x01(\tR\x03iri*U\n" +
+	"\x03iri\x18\x03 \x01(\tR\x03iri*C\n" +
 	"\x06Method\x12\x16\n" +
 	"\x12METHOD_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fMETHOD_PROBE\x10\x01\x12\x0f\n" +
-	"\vMETHOD_HASH\x10\x02\x12\x10\n" +
-	"\fMETHOD_BATCH\x10\x03*\x94\x02\n" +
+	"\vMETHOD_HASH\x10\x02*\x94\x02\n" +
 	"\fPathOperator\x12\x1d\n" +
 	"\x19PATH_OPERATOR_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12PATH_OPERATOR_LINK\x10\x01\x12\x19\n" +

@@ -1,0 +1,189 @@
+package algebra
+
+import (
+	"slices"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+)
+
+// Vars is a set of variables in order of first appearance. Its methods never change their receiver.
+type Vars []string
+
+// Has reports whether name is in the set.
+func (v Vars) Has(name string) bool { return slices.Contains(v, name) }
+
+// With returns the union of v and some names.
+func (v Vars) With(names ...string) Vars { return slices.Clip(v).add(names...) }
+
+func (v Vars) add(names ...string) Vars {
+	for _, name := range names {
+		if !v.Has(name) {
+			v = append(v, name)
+		}
+	}
+	return v
+}
+
+// Only returns the variables of v that other has too.
+func (v Vars) Only(other Vars) Vars {
+	return slices.DeleteFunc(slices.Clone(v), func(name string) bool { return !other.Has(name) })
+}
+
+// Without returns the variables of v that other lacks.
+func (v Vars) Without(other Vars) Vars { return slices.DeleteFunc(slices.Clone(v), other.Has) }
+
+// Within reports whether other has every variable of v.
+func (v Vars) Within(other Vars) bool {
+	return !slices.ContainsFunc(v, func(name string) bool { return !other.Has(name) })
+}
+
+// Scope is the variables of a node's solutions.
+type Scope struct {
+	// Possible has those that some solution may bind, and Certain those that every solution does.
+	Possible, Certain Vars
+}
+
+// Join returns the scope of a join of s and other.
+func (s Scope) Join(other Scope) Scope {
+	return Scope{s.Possible.With(other.Possible...), s.Certain.With(other.Certain...)}
+}
+
+// ScopeOf returns the variables of n's solutions.
+func ScopeOf(n *algebrav1.Node) Scope {
+	switch op := n.GetOp().(type) {
+	case *algebrav1.Node_Triple, *algebrav1.Node_Path:
+		vars := SlotVariables(Slots(n))
+		return Scope{vars, vars}
+	case *algebrav1.Node_Range:
+		vars := Vars{op.Range.GetVariable()}
+		return Scope{vars, vars}
+	case *algebrav1.Node_Table:
+		return Scope{op.Table.GetVariables(), op.Table.GetCertain()}
+	case *algebrav1.Node_Values:
+		return Scope{Possible: op.Values.GetVariables()}
+	case *algebrav1.Node_Service:
+		return Scope{Possible: op.Service.GetVariables()}
+	case *algebrav1.Node_Join:
+		var s Scope
+		for _, input := range op.Join.GetInputs() {
+			next := ScopeOf(input)
+			s = Scope{s.Possible.add(next.Possible...), s.Certain.add(next.Certain...)}
+		}
+		return s
+	case *algebrav1.Node_Union:
+		var s Scope
+		for i, input := range op.Union.GetInputs() {
+			next := ScopeOf(input)
+			if i > 0 {
+				next.Certain = s.Certain.Only(next.Certain)
+			}
+			s = Scope{s.Possible.add(next.Possible...), next.Certain}
+		}
+		return s
+	case nil:
+		return Scope{}
+	}
+	return scopeAbove(n, ScopeOf(Inputs(n)[0]))
+}
+
+// scopeAbove returns the scope of n, given that of its first input.
+func scopeAbove(n *algebrav1.Node, s Scope) Scope {
+	switch op := n.GetOp().(type) {
+	case *algebrav1.Node_LeftJoin:
+		s.Possible = s.Possible.With(ScopeOf(op.LeftJoin.GetRight()).Possible...)
+	case *algebrav1.Node_Extend:
+		s.Possible = s.Possible.With(op.Extend.GetVariable())
+		if value := op.Extend.GetExpression(); value.GetTerm() != "" || s.Certain.Has(value.GetVariable()) {
+			s.Certain = s.Certain.With(op.Extend.GetVariable())
+		}
+	case *algebrav1.Node_Graph:
+		name := SlotVariables(Slots(n))
+		s = s.Join(Scope{name, name})
+	case *algebrav1.Node_Group:
+		s = Scope{Vars(op.Group.GetKeys()).Only(s.Possible), s.Certain.Only(op.Group.GetKeys())}
+		for _, aggregate := range op.Group.GetAggregates() {
+			s.Possible = s.Possible.add(aggregate.GetVariable())
+		}
+	case *algebrav1.Node_Project:
+		s = Scope{s.Possible.Only(op.Project.GetVariables()), s.Certain.Only(op.Project.GetVariables())}
+	}
+	return s
+}
+
+// SlotVariables returns the variables in some slots.
+func SlotVariables(slots []*algebrav1.Slot) Vars {
+	vars := make(Vars, 0, len(slots))
+	for _, slot := range slots {
+		if name := slot.GetVariable(); name != "" {
+			vars = vars.add(name)
+		}
+	}
+	return vars
+}
+
+// Mentioned returns the variables in n that an enclosing EXISTS would substitute: all but those that a subquery hides.
+func Mentioned(n *algebrav1.Node) Vars {
+	vars := SlotVariables(Slots(n))
+	inputs := Inputs(n)
+	if len(inputs) == 0 {
+		return vars.add(ScopeOf(n).Possible...)
+	}
+	for _, input := range inputs {
+		vars = vars.add(Mentioned(input)...)
+	}
+	for _, e := range Expressions(n) {
+		vars = vars.add(ExpressionVariables(e)...)
+	}
+	if extend := n.GetExtend(); extend != nil {
+		vars = vars.add(extend.GetVariable())
+	}
+	if project := n.GetProject(); project != nil {
+		return vars.Only(project.GetVariables())
+	}
+	return vars
+}
+
+// ExpressionVariables returns the variables that e's value may depend on. A nil e has none.
+func ExpressionVariables(e *algebrav1.Expression) Vars {
+	var vars Vars
+	WalkExpression(e, func(e *algebrav1.Expression) {
+		if name := e.GetVariable(); name != "" {
+			vars = vars.add(name)
+		} else if pattern := e.GetExists(); pattern != nil {
+			vars = vars.add(Mentioned(pattern)...)
+		}
+	})
+	return vars
+}
+
+// Volatile reports whether e may have another value each time that it is evaluated.
+func Volatile(e *algebrav1.Expression) bool {
+	volatile := false
+	WalkExpression(e, func(e *algebrav1.Expression) {
+		switch e.GetCall().GetFunction() {
+		case algebrav1.Function_FUNCTION_RAND, algebrav1.Function_FUNCTION_BNODE,
+			algebrav1.Function_FUNCTION_UUID, algebrav1.Function_FUNCTION_STRUUID:
+			volatile = true
+		default:
+			if pattern := e.GetExists(); pattern != nil {
+				Walk(pattern, func(n *algebrav1.Node) { volatile = volatile || slices.ContainsFunc(Expressions(n), Volatile) })
+			}
+		}
+	})
+	return volatile
+}
+
+// Repeatable reports whether n gives the same solutions each time, so that it may be evaluated in parts or twice.
+func Repeatable(n *algebrav1.Node) bool {
+	repeatable := true
+	Walk(n, func(n *algebrav1.Node) {
+		if n.GetSlice() != nil || n.GetService() != nil || slices.ContainsFunc(Expressions(n), Volatile) {
+			repeatable = false
+		}
+		for _, aggregate := range n.GetGroup().GetAggregates() {
+			// The others depend on the order of their input: by choice, by ties, or by rounding.
+			repeatable = repeatable && aggregate.GetFunction() == algebrav1.SetFunction_SET_FUNCTION_COUNT
+		}
+	})
+	return repeatable
+}
