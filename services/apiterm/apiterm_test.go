@@ -1,0 +1,48 @@
+package apiterm
+
+import (
+	"testing"
+
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+func TestValidTerms(t *testing.T) {
+	for text, want := range map[string]rdf.Term{
+		`<urn:a>`:      rdf.IRI("urn:a"),
+		`_:b1`:         rdf.Blank("b1"),
+		`"a\u0000b"`:   rdf.String("a\x00b"),
+		`''`:           rdf.String(""),
+		`"a"@en-GB`:    rdf.LangString("a", "en-GB"),
+		`"a"^^<urn:t>`: rdf.Typed("a", "urn:t"),
+		`-01`:          rdf.Typed("-01", rdf.XSDInteger),
+		`1e3`:          rdf.Typed("1e3", rdf.XSDDouble),
+		`true`:         rdf.True,
+	} {
+		if got, err := Parse(text); got != want || err != nil {
+			t.Errorf("Parse(%s) = %v, %v", text, got, err)
+		}
+		if got, err := Check(Encode(want)); got != want || err != nil || Decode(Encode(want)) != want {
+			t.Errorf("%v came back as %v, %v", want, got, err)
+		}
+	}
+}
+
+func TestInvalidTerms(t *testing.T) {
+	for _, text := range []string{``, `a`, `<a>`, `<urn:a> x`, `"a`, `"a"@`, `"a"@e n`, `"a"^^x:y`, `_:`, `1 2`} {
+		if got, err := Parse(text); err == nil {
+			t.Errorf("Parse(%s) = %v", text, got)
+		}
+	}
+	literal := func(datatype, language string) *rosiev1.Term {
+		return &rosiev1.Term{Kind: &rosiev1.Term_Literal{Literal: &rosiev1.Literal{Datatype: datatype, Language: language}}}
+	}
+	for _, message := range []*rosiev1.Term{
+		nil, {Kind: &rosiev1.Term_LargeTermId{}}, Encode(rdf.IRI("urn:a> <urn:b")), Encode(rdf.Blank("a b")),
+		literal("urn:\x00", ""), literal("", "en\x00"), literal("urn:t", "en"), literal(rdf.RDFLangString, ""),
+	} {
+		if got, err := Check(message); err == nil {
+			t.Errorf("Check(%v) = %v", message, got)
+		}
+	}
+}

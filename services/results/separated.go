@@ -1,0 +1,95 @@
+package results
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/rosie-sparql/rosie/services/apiterm"
+	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/syntax"
+)
+
+func startCSV(out []byte, variables []string) ([]byte, layout) {
+	l := layout{rowEnd: "\r\n", cellSeparator: ",", encode: encodeCSV}
+	if len(variables) == 1 {
+		l.encode = encodeLoneCSV
+	}
+	return append(append(out, strings.Join(variables, ",")...), "\r\n"...), l
+}
+
+var csvSpecial = newByteSet(false, "\",\r\n")
+
+func encodeCSV(out []byte, term rdf.Term) ([]byte, error) {
+	if term.Kind() == rdf.KindBlank {
+		return term.Append(out), nil
+	}
+	text := term.Value()
+	if csvSpecial.index(text) == len(text) {
+		return append(out, text...), nil
+	}
+	return append(append(append(out, '"'), strings.ReplaceAll(text, `"`, `""`)...), '"'), nil
+}
+
+// encodeLoneCSV quotes an empty field, because many readers drop an empty line.
+func encodeLoneCSV(out []byte, term rdf.Term) ([]byte, error) {
+	if term.Value() == "" {
+		return append(out, `""`...), nil
+	}
+	return encodeCSV(out, term)
+}
+
+func startTSV(out []byte, variables []string) ([]byte, layout) {
+	for i, name := range variables {
+		if i > 0 {
+			out = append(out, '\t')
+		}
+		out = append(append(out, '?'), name...)
+	}
+	return append(out, '\n'), layout{rowEnd: "\n", cellSeparator: "\t", encode: encodeTSV}
+}
+
+// encodeTSV writes a number or a boolean bare where that reads back as the same term.
+func encodeTSV(out []byte, term rdf.Term) ([]byte, error) {
+	if term.Kind() == rdf.KindTyped {
+		bare := append(out, term.Value()...) //nolint:gocritic // It is tried in out's spare room.
+		n, datatype := syntax.ScanNumber(bare[len(out):])
+		if n == len(bare)-len(out) && datatype == term.Datatype() || term == rdf.True || term == rdf.False {
+			return bare, nil
+		}
+	}
+	return term.Append(out), nil
+}
+
+func readTSV(data []byte) (*Answer, error) {
+	text, whole := strings.CutSuffix(strings.ReplaceAll(string(data), "\r\n", "\n"), "\n")
+	if text == "true" || text == "false" {
+		return &Answer{Boolean: new(text == "true")}, nil
+	}
+	if !whole {
+		return nil, errors.New("it ends inside a line")
+	}
+	lines, answer := strings.Split(text, "\n"), &Answer{}
+	for _, field := range strings.FieldsFunc(lines[0], func(r rune) bool { return r == '\t' }) {
+		if field[0] != '?' && field[0] != '$' {
+			return nil, fmt.Errorf("line 1: %.100q is not a variable", field)
+		}
+		answer.Variables = append(answer.Variables, field[1:])
+	}
+	for i, line := range lines[1:] {
+		row, fields := answer.addRow(), strings.Split(line, "\t")
+		if len(fields) != len(row) && (line != "" || len(row) != 0) {
+			return nil, fmt.Errorf("line %d has %d fields, not %d", i+2, len(fields), len(row))
+		}
+		for column, field := range fields {
+			if field == "" {
+				continue
+			}
+			var err error
+			if row[column], err = apiterm.Parse(field); err != nil {
+				return nil, fmt.Errorf("line %d: %w", i+2, err)
+			}
+		}
+	}
+	return answer, nil
+}
