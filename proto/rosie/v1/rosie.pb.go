@@ -1764,6 +1764,272 @@ func (x *CompactResponse) GetTermsDropped() uint64 {
 	return 0
 }
 
+// ListQueriesRequest asks what is running.
+type ListQueriesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListQueriesRequest) Reset() {
+	*x = ListQueriesRequest{}
+	mi := &file_rosie_v1_rosie_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListQueriesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListQueriesRequest) ProtoMessage() {}
+
+func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_rosie_v1_rosie_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListQueriesRequest.ProtoReflect.Descriptor instead.
+func (*ListQueriesRequest) Descriptor() ([]byte, []int) {
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{24}
+}
+
+// ListQueriesResponse tells what is running.
+type ListQueriesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The requests, the oldest first, as many as fit in the message.
+	Queries       []*RunningQuery `protobuf:"bytes,1,rep,name=queries,proto3" json:"queries,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListQueriesResponse) Reset() {
+	*x = ListQueriesResponse{}
+	mi := &file_rosie_v1_rosie_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListQueriesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListQueriesResponse) ProtoMessage() {}
+
+func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_rosie_v1_rosie_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListQueriesResponse.ProtoReflect.Descriptor instead.
+func (*ListQueriesResponse) Descriptor() ([]byte, []int) {
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *ListQueriesResponse) GetQueries() []*RunningQuery {
+	if x != nil {
+		return x.Queries
+	}
+	return nil
+}
+
+// RunningQuery is a request that has not ended.
+type RunningQuery struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The id for CancelQuery.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// What it is: "query", "explain", "update", "load", "dump", "statistics" or "compact".
+	Kind string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	// Its text, if it has one. A long text is shortened, and ends in "…".
+	Text string `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
+	// The network address that it came from.
+	Client string `protobuf:"bytes,4,opt,name=client,proto3" json:"client,omitempty"`
+	// The time since it arrived.
+	Elapsed *durationpb.Duration `protobuf:"bytes,5,opt,name=elapsed,proto3" json:"elapsed,omitempty"`
+	// Whether it still waits for its turn.
+	Queued bool `protobuf:"varint,6,opt,name=queued,proto3" json:"queued,omitempty"`
+	// The id of its trace, or empty.
+	TraceId       string `protobuf:"bytes,7,opt,name=trace_id,json=traceId,proto3" json:"trace_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RunningQuery) Reset() {
+	*x = RunningQuery{}
+	mi := &file_rosie_v1_rosie_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RunningQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RunningQuery) ProtoMessage() {}
+
+func (x *RunningQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_rosie_v1_rosie_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RunningQuery.ProtoReflect.Descriptor instead.
+func (*RunningQuery) Descriptor() ([]byte, []int) {
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *RunningQuery) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *RunningQuery) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *RunningQuery) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *RunningQuery) GetClient() string {
+	if x != nil {
+		return x.Client
+	}
+	return ""
+}
+
+func (x *RunningQuery) GetElapsed() *durationpb.Duration {
+	if x != nil {
+		return x.Elapsed
+	}
+	return nil
+}
+
+func (x *RunningQuery) GetQueued() bool {
+	if x != nil {
+		return x.Queued
+	}
+	return false
+}
+
+func (x *RunningQuery) GetTraceId() string {
+	if x != nil {
+		return x.TraceId
+	}
+	return ""
+}
+
+// CancelQueryRequest asks to stop a request.
+type CancelQueryRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The id from ListQueries. One that is not running on this gateway is NOT_FOUND.
+	Id            string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CancelQueryRequest) Reset() {
+	*x = CancelQueryRequest{}
+	mi := &file_rosie_v1_rosie_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CancelQueryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CancelQueryRequest) ProtoMessage() {}
+
+func (x *CancelQueryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_rosie_v1_rosie_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CancelQueryRequest.ProtoReflect.Descriptor instead.
+func (*CancelQueryRequest) Descriptor() ([]byte, []int) {
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *CancelQueryRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+// CancelQueryResponse says that the request was told to stop. A write that was already committing may still commit.
+type CancelQueryResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CancelQueryResponse) Reset() {
+	*x = CancelQueryResponse{}
+	mi := &file_rosie_v1_rosie_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CancelQueryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CancelQueryResponse) ProtoMessage() {}
+
+func (x *CancelQueryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_rosie_v1_rosie_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CancelQueryResponse.ProtoReflect.Descriptor instead.
+func (*CancelQueryResponse) Descriptor() ([]byte, []int) {
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{28}
+}
+
 var File_rosie_v1_rosie_proto protoreflect.FileDescriptor
 
 const file_rosie_v1_rosie_proto_rawDesc = "" +
@@ -1882,7 +2148,21 @@ const file_rosie_v1_rosie_proto_rawDesc = "" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\"\x10\n" +
 	"\x0eCompactRequest\"6\n" +
 	"\x0fCompactResponse\x12#\n" +
-	"\rterms_dropped\x18\x01 \x01(\x04R\ftermsDropped*\x85\x01\n" +
+	"\rterms_dropped\x18\x01 \x01(\x04R\ftermsDropped\"\x14\n" +
+	"\x12ListQueriesRequest\"G\n" +
+	"\x13ListQueriesResponse\x120\n" +
+	"\aqueries\x18\x01 \x03(\v2\x16.rosie.v1.RunningQueryR\aqueries\"\xc6\x01\n" +
+	"\fRunningQuery\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
+	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x12\n" +
+	"\x04text\x18\x03 \x01(\tR\x04text\x12\x16\n" +
+	"\x06client\x18\x04 \x01(\tR\x06client\x123\n" +
+	"\aelapsed\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\aelapsed\x12\x16\n" +
+	"\x06queued\x18\x06 \x01(\bR\x06queued\x12\x19\n" +
+	"\btrace_id\x18\a \x01(\tR\atraceId\"$\n" +
+	"\x12CancelQueryRequest\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\"\x15\n" +
+	"\x13CancelQueryResponse*\x85\x01\n" +
 	"\tQueryForm\x12\x1a\n" +
 	"\x16QUERY_FORM_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11QUERY_FORM_SELECT\x10\x01\x12\x12\n" +
@@ -1896,7 +2176,7 @@ const file_rosie_v1_rosie_proto_rawDesc = "" +
 	"\x11RDF_FORMAT_TURTLE\x10\x03\x12\x13\n" +
 	"\x0fRDF_FORMAT_TRIG\x10\x04\x12\x16\n" +
 	"\x12RDF_FORMAT_RDF_XML\x10\x05\x12\x16\n" +
-	"\x12RDF_FORMAT_JSON_LD\x10\x062\xcb\x03\n" +
+	"\x12RDF_FORMAT_JSON_LD\x10\x062\xe3\x04\n" +
 	"\fRosieService\x12:\n" +
 	"\x05Query\x12\x16.rosie.v1.QueryRequest\x1a\x17.rosie.v1.QueryResponse0\x01\x12>\n" +
 	"\aExplain\x12\x18.rosie.v1.ExplainRequest\x1a\x19.rosie.v1.ExplainResponse\x12;\n" +
@@ -1904,7 +2184,9 @@ const file_rosie_v1_rosie_proto_rawDesc = "" +
 	"\x04Load\x12\x15.rosie.v1.LoadRequest\x1a\x16.rosie.v1.LoadResponse(\x01\x127\n" +
 	"\x04Dump\x12\x15.rosie.v1.DumpRequest\x1a\x16.rosie.v1.DumpResponse0\x01\x12P\n" +
 	"\rGetStatistics\x12\x1e.rosie.v1.GetStatisticsRequest\x1a\x1f.rosie.v1.GetStatisticsResponse\x12>\n" +
-	"\aCompact\x12\x18.rosie.v1.CompactRequest\x1a\x19.rosie.v1.CompactResponseB6Z4github.com/rosie-sparql/rosie/proto/rosie/v1;rosiev1b\x06proto3"
+	"\aCompact\x12\x18.rosie.v1.CompactRequest\x1a\x19.rosie.v1.CompactResponse\x12J\n" +
+	"\vListQueries\x12\x1c.rosie.v1.ListQueriesRequest\x1a\x1d.rosie.v1.ListQueriesResponse\x12J\n" +
+	"\vCancelQuery\x12\x1c.rosie.v1.CancelQueryRequest\x1a\x1d.rosie.v1.CancelQueryResponseB6Z4github.com/rosie-sparql/rosie/proto/rosie/v1;rosiev1b\x06proto3"
 
 var (
 	file_rosie_v1_rosie_proto_rawDescOnce sync.Once
@@ -1919,7 +2201,7 @@ func file_rosie_v1_rosie_proto_rawDescGZIP() []byte {
 }
 
 var file_rosie_v1_rosie_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_rosie_v1_rosie_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_rosie_v1_rosie_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_rosie_v1_rosie_proto_goTypes = []any{
 	(QueryForm)(0),                // 0: rosie.v1.QueryForm
 	(RdfFormat)(0),                // 1: rosie.v1.RdfFormat
@@ -1947,16 +2229,21 @@ var file_rosie_v1_rosie_proto_goTypes = []any{
 	(*IriCount)(nil),              // 23: rosie.v1.IriCount
 	(*CompactRequest)(nil),        // 24: rosie.v1.CompactRequest
 	(*CompactResponse)(nil),       // 25: rosie.v1.CompactResponse
-	nil,                           // 26: rosie.v1.QueryRequest.ParametersEntry
-	nil,                           // 27: rosie.v1.UpdateRequest.ParametersEntry
-	(Strategy)(0),                 // 28: rosie.v1.Strategy
-	(*Term)(nil),                  // 29: rosie.v1.Term
-	(*durationpb.Duration)(nil),   // 30: google.protobuf.Duration
-	(*Explanation)(nil),           // 31: rosie.v1.Explanation
+	(*ListQueriesRequest)(nil),    // 26: rosie.v1.ListQueriesRequest
+	(*ListQueriesResponse)(nil),   // 27: rosie.v1.ListQueriesResponse
+	(*RunningQuery)(nil),          // 28: rosie.v1.RunningQuery
+	(*CancelQueryRequest)(nil),    // 29: rosie.v1.CancelQueryRequest
+	(*CancelQueryResponse)(nil),   // 30: rosie.v1.CancelQueryResponse
+	nil,                           // 31: rosie.v1.QueryRequest.ParametersEntry
+	nil,                           // 32: rosie.v1.UpdateRequest.ParametersEntry
+	(Strategy)(0),                 // 33: rosie.v1.Strategy
+	(*Term)(nil),                  // 34: rosie.v1.Term
+	(*durationpb.Duration)(nil),   // 35: google.protobuf.Duration
+	(*Explanation)(nil),           // 36: rosie.v1.Explanation
 }
 var file_rosie_v1_rosie_proto_depIdxs = []int32{
-	26, // 0: rosie.v1.QueryRequest.parameters:type_name -> rosie.v1.QueryRequest.ParametersEntry
-	28, // 1: rosie.v1.QueryRequest.strategy:type_name -> rosie.v1.Strategy
+	31, // 0: rosie.v1.QueryRequest.parameters:type_name -> rosie.v1.QueryRequest.ParametersEntry
+	33, // 1: rosie.v1.QueryRequest.strategy:type_name -> rosie.v1.Strategy
 	2,  // 2: rosie.v1.QueryRequest.dataset:type_name -> rosie.v1.Dataset
 	5,  // 3: rosie.v1.QueryResponse.header:type_name -> rosie.v1.QueryHeader
 	6,  // 4: rosie.v1.QueryResponse.batch:type_name -> rosie.v1.RowBatch
@@ -1964,13 +2251,13 @@ var file_rosie_v1_rosie_proto_depIdxs = []int32{
 	9,  // 6: rosie.v1.QueryResponse.summary:type_name -> rosie.v1.QuerySummary
 	0,  // 7: rosie.v1.QueryHeader.form:type_name -> rosie.v1.QueryForm
 	7,  // 8: rosie.v1.RowBatch.rows:type_name -> rosie.v1.Row
-	29, // 9: rosie.v1.Row.terms:type_name -> rosie.v1.Term
-	28, // 10: rosie.v1.QuerySummary.strategy:type_name -> rosie.v1.Strategy
-	30, // 11: rosie.v1.QuerySummary.duration:type_name -> google.protobuf.Duration
+	34, // 9: rosie.v1.Row.terms:type_name -> rosie.v1.Term
+	33, // 10: rosie.v1.QuerySummary.strategy:type_name -> rosie.v1.Strategy
+	35, // 11: rosie.v1.QuerySummary.duration:type_name -> google.protobuf.Duration
 	3,  // 12: rosie.v1.ExplainRequest.query:type_name -> rosie.v1.QueryRequest
-	31, // 13: rosie.v1.ExplainResponse.explanation:type_name -> rosie.v1.Explanation
-	27, // 14: rosie.v1.UpdateRequest.parameters:type_name -> rosie.v1.UpdateRequest.ParametersEntry
-	28, // 15: rosie.v1.UpdateRequest.strategy:type_name -> rosie.v1.Strategy
+	36, // 13: rosie.v1.ExplainResponse.explanation:type_name -> rosie.v1.Explanation
+	32, // 14: rosie.v1.UpdateRequest.parameters:type_name -> rosie.v1.UpdateRequest.ParametersEntry
+	33, // 15: rosie.v1.UpdateRequest.strategy:type_name -> rosie.v1.Strategy
 	2,  // 16: rosie.v1.UpdateRequest.dataset:type_name -> rosie.v1.Dataset
 	15, // 17: rosie.v1.LoadRequest.document:type_name -> rosie.v1.Document
 	16, // 18: rosie.v1.LoadRequest.commit:type_name -> rosie.v1.LoadCommit
@@ -1979,27 +2266,33 @@ var file_rosie_v1_rosie_proto_depIdxs = []int32{
 	1,  // 21: rosie.v1.DumpRequest.format:type_name -> rosie.v1.RdfFormat
 	23, // 22: rosie.v1.GetStatisticsResponse.top_predicates:type_name -> rosie.v1.IriCount
 	23, // 23: rosie.v1.GetStatisticsResponse.top_classes:type_name -> rosie.v1.IriCount
-	29, // 24: rosie.v1.QueryRequest.ParametersEntry.value:type_name -> rosie.v1.Term
-	29, // 25: rosie.v1.UpdateRequest.ParametersEntry.value:type_name -> rosie.v1.Term
-	3,  // 26: rosie.v1.RosieService.Query:input_type -> rosie.v1.QueryRequest
-	10, // 27: rosie.v1.RosieService.Explain:input_type -> rosie.v1.ExplainRequest
-	12, // 28: rosie.v1.RosieService.Update:input_type -> rosie.v1.UpdateRequest
-	14, // 29: rosie.v1.RosieService.Load:input_type -> rosie.v1.LoadRequest
-	19, // 30: rosie.v1.RosieService.Dump:input_type -> rosie.v1.DumpRequest
-	21, // 31: rosie.v1.RosieService.GetStatistics:input_type -> rosie.v1.GetStatisticsRequest
-	24, // 32: rosie.v1.RosieService.Compact:input_type -> rosie.v1.CompactRequest
-	4,  // 33: rosie.v1.RosieService.Query:output_type -> rosie.v1.QueryResponse
-	11, // 34: rosie.v1.RosieService.Explain:output_type -> rosie.v1.ExplainResponse
-	13, // 35: rosie.v1.RosieService.Update:output_type -> rosie.v1.UpdateResponse
-	17, // 36: rosie.v1.RosieService.Load:output_type -> rosie.v1.LoadResponse
-	20, // 37: rosie.v1.RosieService.Dump:output_type -> rosie.v1.DumpResponse
-	22, // 38: rosie.v1.RosieService.GetStatistics:output_type -> rosie.v1.GetStatisticsResponse
-	25, // 39: rosie.v1.RosieService.Compact:output_type -> rosie.v1.CompactResponse
-	33, // [33:40] is the sub-list for method output_type
-	26, // [26:33] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	28, // 24: rosie.v1.ListQueriesResponse.queries:type_name -> rosie.v1.RunningQuery
+	35, // 25: rosie.v1.RunningQuery.elapsed:type_name -> google.protobuf.Duration
+	34, // 26: rosie.v1.QueryRequest.ParametersEntry.value:type_name -> rosie.v1.Term
+	34, // 27: rosie.v1.UpdateRequest.ParametersEntry.value:type_name -> rosie.v1.Term
+	3,  // 28: rosie.v1.RosieService.Query:input_type -> rosie.v1.QueryRequest
+	10, // 29: rosie.v1.RosieService.Explain:input_type -> rosie.v1.ExplainRequest
+	12, // 30: rosie.v1.RosieService.Update:input_type -> rosie.v1.UpdateRequest
+	14, // 31: rosie.v1.RosieService.Load:input_type -> rosie.v1.LoadRequest
+	19, // 32: rosie.v1.RosieService.Dump:input_type -> rosie.v1.DumpRequest
+	21, // 33: rosie.v1.RosieService.GetStatistics:input_type -> rosie.v1.GetStatisticsRequest
+	24, // 34: rosie.v1.RosieService.Compact:input_type -> rosie.v1.CompactRequest
+	26, // 35: rosie.v1.RosieService.ListQueries:input_type -> rosie.v1.ListQueriesRequest
+	29, // 36: rosie.v1.RosieService.CancelQuery:input_type -> rosie.v1.CancelQueryRequest
+	4,  // 37: rosie.v1.RosieService.Query:output_type -> rosie.v1.QueryResponse
+	11, // 38: rosie.v1.RosieService.Explain:output_type -> rosie.v1.ExplainResponse
+	13, // 39: rosie.v1.RosieService.Update:output_type -> rosie.v1.UpdateResponse
+	17, // 40: rosie.v1.RosieService.Load:output_type -> rosie.v1.LoadResponse
+	20, // 41: rosie.v1.RosieService.Dump:output_type -> rosie.v1.DumpResponse
+	22, // 42: rosie.v1.RosieService.GetStatistics:output_type -> rosie.v1.GetStatisticsResponse
+	25, // 43: rosie.v1.RosieService.Compact:output_type -> rosie.v1.CompactResponse
+	27, // 44: rosie.v1.RosieService.ListQueries:output_type -> rosie.v1.ListQueriesResponse
+	30, // 45: rosie.v1.RosieService.CancelQuery:output_type -> rosie.v1.CancelQueryResponse
+	37, // [37:46] is the sub-list for method output_type
+	28, // [28:37] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_rosie_v1_rosie_proto_init() }
@@ -2033,7 +2326,7 @@ func file_rosie_v1_rosie_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosie_v1_rosie_proto_rawDesc), len(file_rosie_v1_rosie_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   26,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -26,6 +26,8 @@ const (
 	RosieService_Dump_FullMethodName          = "/rosie.v1.RosieService/Dump"
 	RosieService_GetStatistics_FullMethodName = "/rosie.v1.RosieService/GetStatistics"
 	RosieService_Compact_FullMethodName       = "/rosie.v1.RosieService/Compact"
+	RosieService_ListQueries_FullMethodName   = "/rosie.v1.RosieService/ListQueries"
+	RosieService_CancelQuery_FullMethodName   = "/rosie.v1.RosieService/CancelQuery"
 )
 
 // RosieServiceClient is the client API for RosieService service.
@@ -54,6 +56,10 @@ type RosieServiceClient interface {
 	GetStatistics(ctx context.Context, in *GetStatisticsRequest, opts ...grpc.CallOption) (*GetStatisticsResponse, error)
 	// Compact drops the terms that no triple uses. It is safe under traffic.
 	Compact(ctx context.Context, in *CompactRequest, opts ...grpc.CallOption) (*CompactResponse, error)
+	// ListQueries lists the queries and other requests that run or wait on this gateway. It needs a write key.
+	ListQueries(ctx context.Context, in *ListQueriesRequest, opts ...grpc.CallOption) (*ListQueriesResponse, error)
+	// CancelQuery stops one of them, whose caller gets CANCELLED. It needs a write key.
+	CancelQuery(ctx context.Context, in *CancelQueryRequest, opts ...grpc.CallOption) (*CancelQueryResponse, error)
 }
 
 type rosieServiceClient struct {
@@ -155,6 +161,26 @@ func (c *rosieServiceClient) Compact(ctx context.Context, in *CompactRequest, op
 	return out, nil
 }
 
+func (c *rosieServiceClient) ListQueries(ctx context.Context, in *ListQueriesRequest, opts ...grpc.CallOption) (*ListQueriesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListQueriesResponse)
+	err := c.cc.Invoke(ctx, RosieService_ListQueries_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *rosieServiceClient) CancelQuery(ctx context.Context, in *CancelQueryRequest, opts ...grpc.CallOption) (*CancelQueryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CancelQueryResponse)
+	err := c.cc.Invoke(ctx, RosieService_CancelQuery_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // RosieServiceServer is the server API for RosieService service.
 // All implementations must embed UnimplementedRosieServiceServer
 // for forward compatibility.
@@ -181,6 +207,10 @@ type RosieServiceServer interface {
 	GetStatistics(context.Context, *GetStatisticsRequest) (*GetStatisticsResponse, error)
 	// Compact drops the terms that no triple uses. It is safe under traffic.
 	Compact(context.Context, *CompactRequest) (*CompactResponse, error)
+	// ListQueries lists the queries and other requests that run or wait on this gateway. It needs a write key.
+	ListQueries(context.Context, *ListQueriesRequest) (*ListQueriesResponse, error)
+	// CancelQuery stops one of them, whose caller gets CANCELLED. It needs a write key.
+	CancelQuery(context.Context, *CancelQueryRequest) (*CancelQueryResponse, error)
 	mustEmbedUnimplementedRosieServiceServer()
 }
 
@@ -211,6 +241,12 @@ func (UnimplementedRosieServiceServer) GetStatistics(context.Context, *GetStatis
 }
 func (UnimplementedRosieServiceServer) Compact(context.Context, *CompactRequest) (*CompactResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Compact not implemented")
+}
+func (UnimplementedRosieServiceServer) ListQueries(context.Context, *ListQueriesRequest) (*ListQueriesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListQueries not implemented")
+}
+func (UnimplementedRosieServiceServer) CancelQuery(context.Context, *CancelQueryRequest) (*CancelQueryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method CancelQuery not implemented")
 }
 func (UnimplementedRosieServiceServer) mustEmbedUnimplementedRosieServiceServer() {}
 func (UnimplementedRosieServiceServer) testEmbeddedByValue()                      {}
@@ -334,6 +370,42 @@ func _RosieService_Compact_Handler(srv interface{}, ctx context.Context, dec fun
 	return interceptor(ctx, in, info, handler)
 }
 
+func _RosieService_ListQueries_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListQueriesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(RosieServiceServer).ListQueries(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: RosieService_ListQueries_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(RosieServiceServer).ListQueries(ctx, req.(*ListQueriesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _RosieService_CancelQuery_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CancelQueryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(RosieServiceServer).CancelQuery(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: RosieService_CancelQuery_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(RosieServiceServer).CancelQuery(ctx, req.(*CancelQueryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // RosieService_ServiceDesc is the grpc.ServiceDesc for RosieService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -356,6 +428,14 @@ var RosieService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Compact",
 			Handler:    _RosieService_Compact_Handler,
+		},
+		{
+			MethodName: "ListQueries",
+			Handler:    _RosieService_ListQueries_Handler,
+		},
+		{
+			MethodName: "CancelQuery",
+			Handler:    _RosieService_CancelQuery_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{
