@@ -1,0 +1,55 @@
+package store
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// unusedTerm is the condition that no quad uses the term t. OFFSET 0 makes each test one look into an index.
+const unusedTerm = `
+	NOT EXISTS (SELECT FROM rosie.quad WHERE o = t.id OFFSET 0) AND
+	NOT EXISTS (SELECT FROM rosie.quad WHERE s = t.id OFFSET 0) AND
+	NOT EXISTS (SELECT FROM rosie.quad WHERE p = t.id OFFSET 0) AND
+	NOT EXISTS (SELECT FROM rosie.quad WHERE g <> 0 AND g = t.id OFFSET 0)`
+
+// PostgreSQL expects an early match in a scan of the table, where an unused term has none.
+const noTableScans = `; SET LOCAL enable_seqscan = off`
+
+// Compact drops the terms that no quad uses, and returns how many. It looks for them beside other work, and holds up
+// writers only while it checks and drops a batch. Readers keep the terms of their snapshots.
+func (s *Store) Compact(ctx context.Context) (dropped uint64, err error) {
+	for after := int64(0); ; {
+		var unused []int64
+		err := s.transact(ctx, beginRead+noTimeouts+noTableScans, func(conn *pgx.Conn) (err error) {
+			rows, _ := conn.Query(ctx, s.qualify(`SELECT id FROM rosie.term t WHERE id > $1 AND `+unusedTerm+` ORDER BY id LIMIT $2`),
+				planAnew, after, 2*batchQuads)
+			unused, err = pgx.CollectRows(rows, pgx.RowTo[int64])
+			return err
+		})
+		if err != nil {
+			return dropped, classify(err)
+		}
+		if len(unused) == 0 {
+			break
+		}
+		var n uint64
+		err = s.transactAsWriter(ctx, beginSoleWrite+noTimeouts+noTableScans, func(conn *pgx.Conn) error {
+			return conn.QueryRow(ctx, s.qualify(`
+				WITH gone AS (DELETE FROM rosie.term t WHERE id = ANY ($1) AND `+unusedTerm+` RETURNING 1),
+				announced AS (UPDATE rosie.meta SET epoch = gen_random_uuid() WHERE EXISTS (SELECT FROM gone))
+				SELECT count(*) FROM gone`), planAnew, unused).Scan(&n)
+		})
+		if err != nil {
+			return dropped, classify(err)
+		}
+		dropped, after = dropped+n, unused[len(unused)-1]
+	}
+	if dropped > 0 {
+		if _, err := s.pool.Exec(ctx, s.qualify(`VACUUM (ANALYZE) rosie.quad, rosie.term`)); err != nil {
+			slog.WarnContext(ctx, "terms were dropped, but their space is left for autovacuum to free", "error", classify(err))
+		}
+	}
+	return dropped, nil
+}

@@ -1,0 +1,179 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/spill"
+)
+
+// loadFirst fills a store that has no quads: it writes frozen rows into new files and builds the indexes last, which
+// locks readers out. It does nothing, and returns false, if the store has quads or a reader will not let go of it.
+func (w *Writer) loadFirst(ctx context.Context, staged *stage) (done bool, inserted uint64, err error) {
+	s, conn := w.store, w.conn
+	var occupied bool
+	if err := conn.QueryRow(ctx, s.qualify(`SELECT EXISTS (SELECT FROM rosie.quad)`)).Scan(&occupied); occupied || err != nil {
+		return false, 0, err
+	}
+	load, err := w.resolve(ctx, staged, nil)
+	if err != nil {
+		return false, 0, err
+	}
+	defer load.discard()
+	quads := load.sorted.Sorted()
+
+	// New readers queue behind this request, so it must not wait for long. Autovacuum gives way after a second.
+	_, err = conn.Exec(ctx, s.qualify(`
+		LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE;
+		SAVEPOINT shared; SET LOCAL lock_timeout = '1500ms';
+		LOCK TABLE rosie.quad, rosie.term IN ACCESS EXCLUSIVE MODE;
+		SET LOCAL lock_timeout = 0; RELEASE shared`))
+	if state := sqlState(err); state == stateLockNotAvailable || state == stateDeadlock {
+		_, err = conn.Exec(ctx, `ROLLBACK TO shared; RELEASE shared`)
+		return false, 0, err
+	} else if err != nil {
+		return false, 0, err
+	}
+	indexes, err := w.dropIndexes(ctx)
+	if err != nil {
+		return false, 0, err
+	}
+	// Terms that no quad uses go too, which spares looking any up.
+	_, err = conn.Exec(ctx, s.qualify(`
+		TRUNCATE rosie.quad, rosie.term; UPDATE rosie.meta SET epoch = gen_random_uuid();
+		DELETE FROM rosie.change; DELETE FROM rosie.predicate`))
+	if err != nil {
+		return false, 0, err
+	}
+	if inserted, err = w.fill(ctx, load, quads, indexes); err != nil {
+		return false, 0, err
+	}
+	if _, err := conn.Exec(ctx, s.qualify(`ANALYZE rosie.quad, rosie.term, rosie.predicate`)); err != nil {
+		return false, 0, err
+	}
+	return true, inserted, s.measureWhole(ctx, conn)
+}
+
+// dropIndexes drops the indexes of quad and term, an operator's too, and returns the statements that make them again.
+func (w *Writer) dropIndexes(ctx context.Context) (create []string, err error) {
+	rows, _ := w.conn.Query(ctx, `
+		SELECT CASE WHEN c.oid IS NULL THEN format('DROP INDEX %s', i.indexrelid::regclass)
+				ELSE format('ALTER TABLE %s DROP CONSTRAINT %I', i.indrelid::regclass, c.conname) END,
+			CASE WHEN c.oid IS NULL THEN pg_get_indexdef(i.indexrelid)
+				ELSE format('ALTER TABLE %s ADD CONSTRAINT %I %s', i.indrelid::regclass, c.conname, pg_get_constraintdef(c.oid)) END
+		FROM pg_index i LEFT JOIN pg_constraint c ON c.conindid = i.indexrelid AND c.conrelid = i.indrelid
+		WHERE i.indrelid IN ($1::text::regclass, $2::text::regclass) ORDER BY i.indexrelid`,
+		w.store.qualify("rosie.quad"), w.store.qualify("rosie.term"))
+	indexes, err := pgx.CollectRows(rows, pgx.RowToStructByPos[struct{ Drop, Create string }])
+	if err != nil {
+		return nil, err
+	}
+	for _, index := range indexes {
+		if _, err := w.conn.Exec(ctx, index.Drop); err != nil {
+			return nil, err
+		}
+		create = append(create, index.Create)
+	}
+	return create, nil
+}
+
+// fill copies a load into empty tables, and measures its predicates while PostgreSQL builds the indexes.
+func (w *Writer) fill(ctx context.Context, load *resolved, quads *spill.Cursor, indexes []string) (uint64, error) {
+	s, conn := w.store, w.conn
+	inserted, err := s.copyRows(ctx, conn, `COPY rosie.quad FROM STDIN (FORMAT binary, FREEZE)`, func(out []byte) ([]byte, error) {
+		if !quads.Valid() {
+			return out, endOf(quads)
+		}
+		return appendQuadRow(out, takeDistinct(quads)), nil
+	})
+	if err != nil {
+		return 0, err
+	}
+	predicates, err := spill.NewFile(load.dir)
+	if err != nil {
+		return 0, err
+	}
+	defer predicates.Close()
+	group, both := errgroup.WithContext(ctx)
+	group.Go(func() error { return load.measure(both, predicates) })
+	group.Go(func() error {
+		terms, err := load.newTerms()
+		if err != nil {
+			return err
+		}
+		if _, err := s.copyRows(both, conn, `COPY rosie.term FROM STDIN (FORMAT binary, FREEZE)`, terms); err != nil {
+			return err
+		}
+		for _, create := range indexes {
+			if _, err := conn.Exec(both, create); err != nil {
+				return fmt.Errorf("build an index: %w", err)
+			}
+		}
+		return nil
+	})
+	if err := group.Wait(); err != nil {
+		return 0, err
+	}
+	items, err := predicates.Items()
+	if err != nil {
+		return 0, err
+	}
+	_, err = s.copyRows(ctx, conn, `COPY rosie.predicate FROM STDIN (FORMAT binary)`, func(out []byte) ([]byte, error) {
+		row, err := items.Next()
+		return append(out, row...), err
+	})
+	return inserted, err
+}
+
+// measure appends to out the row of each predicate, for a store that holds this load alone.
+func (r *resolved) measure(ctx context.Context, out *spill.File) error {
+	byObject := spill.NewSorter(r.dir, r.budget.records)
+	defer byObject.Close()
+	quads := r.sorted.Sorted()
+	for n := 0; quads.Valid(); n++ {
+		if n%batchQuads == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		quad := takeDistinct(quads)
+		if err := byObject.Add(spill.Record{quad[0], quad[2]}); err != nil {
+			return err
+		}
+	}
+	if err := quads.Err(); err != nil {
+		return err
+	}
+	quads, pairs := r.sorted.Sorted(), byObject.Sorted()
+	for quads.Valid() && ctx.Err() == nil {
+		p := quads.Record()[0]
+		subjects := countRuns(quads, p, func() { takeDistinct(quads) })
+		figures, err := predicateFigures(subjects, countRuns(pairs, p, pairs.Next))
+		if err != nil {
+			return err
+		}
+		row, count := appendRowStart(nil, 5), uint64(subjects.quads)
+		for _, word := range []uint64{p, count, 0, count} {
+			row = appendWordField(row, word)
+		}
+		if err := out.Append(appendBytesField(row, figures)); err != nil {
+			return err
+		}
+	}
+	return errors.Join(quads.Err(), pairs.Err(), ctx.Err())
+}
+
+// countRuns advances a cursor over the records that start with p, and counts how many have each second word.
+func countRuns(cursor *spill.Cursor, p uint64, advance func()) *degreeCounter {
+	counter := new(degreeCounter)
+	for cursor.Valid() && cursor.Record()[0] == p {
+		id, quads := cursor.Record()[1], int64(0)
+		for ; cursor.Valid() && cursor.Record()[0] == p && cursor.Record()[1] == id; advance() {
+			quads++
+		}
+		counter.add(int64(id), quads)
+	}
+	return counter
+}

@@ -1,0 +1,115 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"embed"
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/pressly/goose/v3"
+	"github.com/pressly/goose/v3/database"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+//go:embed migrations/*.sql
+var migrationFiles embed.FS
+
+// migrate brings the schema up to date. If it already is, nothing is written or locked, as a standby requires.
+func (s *Store) migrate(ctx context.Context) error {
+	migrations, err := s.migrations()
+	if err != nil {
+		return err
+	}
+	// Connections of its own, since it needs two and the pool may have one.
+	db := stdlib.OpenDB(*s.pool.Config().ConnConfig)
+	defer func() { _ = db.Close() }()
+	table, err := database.NewStore(database.DialectPostgres, s.qualify("rosie.migration"))
+	if err != nil {
+		return err
+	}
+	versions := versionTable{table}
+	latest := migrations[len(migrations)-1].Version
+	if current, err := versions.isAt(ctx, db, latest); current || err != nil {
+		return err
+	}
+
+	// Goose's own lock is a session's, which a pooler in transaction mode does not keep.
+	guard, err := db.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = guard.Rollback() }()
+	if _, err := guard.ExecContext(ctx, `SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, table.Tablename()); err != nil {
+		return err
+	}
+	// IF NOT EXISTS would ask for the right to create schemas even where this one was made for us.
+	var exists bool
+	if err := db.QueryRowContext(ctx, `SELECT to_regnamespace($1) IS NOT NULL`, s.schema).Scan(&exists); err != nil {
+		return err
+	}
+	if !exists {
+		if _, err := db.ExecContext(ctx, `CREATE SCHEMA `+s.schema); err != nil {
+			return fmt.Errorf("create the schema %s: %w", s.schema, err)
+		}
+	}
+	provider, err := goose.NewProvider(goose.DialectCustom, db, nil,
+		goose.WithStore(versions), goose.WithGoMigrations(migrations...), goose.WithDisableGlobalRegistry(true))
+	if err != nil {
+		return err
+	}
+	if _, err := provider.Up(ctx); err != nil {
+		return fmt.Errorf("migrate the schema %s: %w", s.schema, err)
+	}
+	_, err = versions.isAt(ctx, db, latest)
+	return err
+}
+
+// migrations returns the embedded files in order, each aimed at the store's schema.
+func (s *Store) migrations() ([]*goose.Migration, error) {
+	files, err := migrationFiles.ReadDir("migrations")
+	if err != nil {
+		return nil, err
+	}
+	var migrations []*goose.Migration
+	for _, file := range files {
+		version, err := goose.NumericComponent(file.Name())
+		if err != nil {
+			return nil, err
+		}
+		text, err := migrationFiles.ReadFile("migrations/" + file.Name())
+		if err != nil {
+			return nil, err
+		}
+		up := func(ctx context.Context, tx *sql.Tx) error {
+			_, err := tx.ExecContext(ctx, s.qualify(string(text)), pgx.QueryExecModeSimpleProtocol)
+			return err
+		}
+		migrations = append(migrations, goose.NewGoMigration(version, &goose.GoFunc{RunTx: up}, nil))
+	}
+	return migrations, nil
+}
+
+// versionTable is goose's record of migrations, in a schema whose name may need quotes.
+type versionTable struct{ database.Store }
+
+func (v versionTable) TableExists(ctx context.Context, db database.DBTxConn) (bool, error) {
+	var exists bool
+	err := db.QueryRowContext(ctx, `SELECT to_regclass($1) IS NOT NULL`, v.Tablename()).Scan(&exists)
+	return exists, err
+}
+
+// isAt reports whether the schema has the latest version, and fails if it has a later one.
+func (v versionTable) isAt(ctx context.Context, db *sql.DB, latest int64) (bool, error) {
+	if exists, err := v.TableExists(ctx, db); !exists {
+		return false, err
+	}
+	version, err := v.GetLatestVersion(ctx, db)
+	if version > latest {
+		return false, fault.New(fault.Unsupported,
+			"the database has schema version %d, and this ROSIE knows versions up to %d: run a newer ROSIE", version, latest)
+	}
+	return version == latest, err
+}

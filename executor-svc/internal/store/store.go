@@ -1,0 +1,177 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/exaring/otelpgx"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+// Config says where a store lives.
+type Config struct {
+	// DSN is a PostgreSQL connection string.
+	DSN string
+	// Schema is the PostgreSQL schema that holds every table. The default is "rosie".
+	Schema string
+	// Connections is the most connections to hold. The default is 16.
+	Connections int
+	// TempDir is where large loads spill. The default is the system's.
+	TempDir string
+}
+
+// Store is a dataset in PostgreSQL. It is safe for concurrent use, also beside other processes.
+type Store struct {
+	pool *pgxpool.Pool
+	// schema is quoted.
+	schema  string
+	tempDir string
+	budget  loadBudget
+
+	// writers keeps connections free for readers while writers wait for a lock.
+	writers *semaphore.Weighted
+	// largeLoads bounds the memory of loads taken together.
+	largeLoads *semaphore.Weighted
+
+	statistics atomic.Pointer[Statistics]
+	// reloading guards revision, which is that of the figures last read.
+	reloading sync.Mutex
+	revision  int64
+
+	stop       context.CancelFunc
+	background sync.WaitGroup
+}
+
+// Open connects to PostgreSQL, and creates or migrates the schema.
+func Open(ctx context.Context, config Config) (*Store, error) {
+	name := cmp.Or(config.Schema, "rosie")
+	if len(name) > 63 || strings.ContainsRune(name, 0) {
+		return nil, fault.New(fault.Invalid, "the schema name %q is over 63 bytes or has a NUL", name)
+	}
+	settings, err := poolSettings(config)
+	if err != nil {
+		return nil, err
+	}
+	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), settings)
+	if err != nil {
+		return nil, classify(err)
+	}
+	s := &Store{
+		pool:       pool,
+		schema:     pgx.Identifier{name}.Sanitize(),
+		tempDir:    config.TempDir,
+		budget:     defaultBudget,
+		writers:    semaphore.NewWeighted(int64(max(1, settings.MaxConns/2))),
+		largeLoads: semaphore.NewWeighted(maxLargeLoads),
+		revision:   -1,
+	}
+	if err = s.migrate(ctx); err == nil {
+		err = s.reloadStatistics(ctx)
+	}
+	if err != nil {
+		pool.Close()
+		return nil, classify(err)
+	}
+	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.background.Go(func() { s.keepStatistics(ctx) })
+	return s, nil
+}
+
+func poolSettings(config Config) (*pgxpool.Config, error) {
+	if config.Connections < 0 || config.Connections > 10_000 {
+		return nil, fault.New(fault.Invalid, "%d is not a possible number of connections", config.Connections)
+	}
+	settings, err := pgxpool.ParseConfig(config.DSN)
+	if err != nil {
+		// The error quotes the string, and cannot always find the password in one that is malformed.
+		return nil, fault.New(fault.Invalid, "the PostgreSQL connection string is malformed or names a file that "+
+			"cannot be read; its form is postgres://USER:PASSWORD@HOST:PORT/DATABASE?sslmode=MODE")
+	}
+	settings.MaxConns = int32(cmp.Or(config.Connections, 16))
+	conn := settings.ConnConfig
+	conn.Tracer = otelpgx.NewTracer()
+	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, 10*time.Second)
+	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "rosie")
+	// By default pgx only drops the connection, and the server works on.
+	conn.BuildContextWatcherHandler = func(c *pgconn.PgConn) ctxwatch.Handler {
+		return &pgconn.CancelRequestContextWatcherHandler{Conn: c, DeadlineDelay: 500 * time.Millisecond}
+	}
+	return settings, nil
+}
+
+// Close waits for the calls in progress, and disconnects.
+func (s *Store) Close() {
+	s.stop()
+	s.background.Wait()
+	s.pool.Close()
+}
+
+// Ping reports whether PostgreSQL answers.
+func (s *Store) Ping(ctx context.Context) error { return classify(s.pool.Ping(ctx)) }
+
+// qualify puts the store's schema in the place of each "rosie." in a statement.
+func (s *Store) qualify(sql string) string { return strings.ReplaceAll(sql, "rosie.", s.schema+".") }
+
+// The ways to begin a transaction. Each takes its locks before its snapshot, so it sees all that the last holder did.
+// Locks are always taken in the order write_lock, statistics_lock, quad, term.
+const (
+	beginRead = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; LOCK TABLE rosie.quad, rosie.term IN ACCESS SHARE MODE`
+	// Shared writers run side by side, and PostgreSQL fails those that conflict.
+	beginSharedWrite = `BEGIN ISOLATION LEVEL SERIALIZABLE; LOCK TABLE rosie.write_lock IN ROW SHARE MODE`
+	// A sole writer can conflict with nobody, and sees the same data in each statement. It does not hold up readers.
+	beginSoleWrite = `BEGIN ISOLATION LEVEL READ COMMITTED; LOCK TABLE rosie.write_lock IN EXCLUSIVE MODE`
+)
+
+// planAnew, as a statement's first argument, keeps PostgreSQL from reusing a plan made when the tables were small.
+const planAnew = pgx.QueryExecModeCacheDescribe
+
+// transact runs work in a transaction, which it commits unless work fails.
+func (s *Store) transact(ctx context.Context, begin string, work func(*pgx.Conn) error) error {
+	err := s.pool.AcquireFunc(ctx, func(held *pgxpool.Conn) error {
+		tx, err := held.BeginTx(ctx, pgx.TxOptions{BeginQuery: s.qualify(begin)})
+		if err != nil {
+			return err
+		}
+		defer func() {
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+			defer cancel()
+			_ = tx.Rollback(ctx) // If it fails the connection is closed, which does as well.
+		}()
+		if err := work(held.Conn()); err != nil {
+			return err
+		}
+		return tx.Commit(ctx)
+	})
+	if err != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}
+
+// transactAsWriter is transact for a transaction that takes write_lock.
+func (s *Store) transactAsWriter(ctx context.Context, begin string, work func(*pgx.Conn) error) error {
+	if err := s.writers.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer s.writers.Release(1)
+	return s.transact(ctx, begin, work)
+}
+
+// hashOf returns the key by which the dictionary finds a term.
+func hashOf(term rdf.Term) [16]byte {
+	var short [256]byte // Spares most terms an allocation.
+	sum := sha256.Sum256(append(short[:0], term.Key()...))
+	return [16]byte(sum[:16])
+}
