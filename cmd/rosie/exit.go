@@ -1,0 +1,77 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+const (
+	exitFailure     = 1
+	exitUsage       = 2
+	exitBadInput    = 3
+	exitUnavailable = 4
+	exitDenied      = 5
+	exitLimit       = 6
+	exitInterrupted = 130
+)
+
+const exitCodesHelp = `Exit codes:
+  0    success
+  1    any other failure
+  2    wrong flags or arguments
+  3    the query, update or data is at fault
+  4    the server is unavailable
+  5    the key is missing, wrong or not enough
+  6    a limit or a timeout was reached
+  130  interrupted`
+
+// usageError is a mistake in a command's flags or arguments.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// report tells the user why cmd failed, and returns the exit code.
+func report(ctx context.Context, cmd *cobra.Command, err error) int {
+	code := exitCode(ctx, err)
+	message := strings.TrimSpace(err.Error())
+	switch code {
+	case exitInterrupted:
+		message = "interrupted"
+	case exitUsage:
+		message += fmt.Sprintf("\nSee '%s --help'.", cmd.CommandPath())
+	case exitUnavailable:
+		if advice := noServer(ctx, cmd); advice != "" {
+			message = advice
+		}
+	}
+	cmd.PrintErrln("rosie:", message)
+	return code
+}
+
+func exitCode(ctx context.Context, err error) int {
+	if errors.As(err, new(usageError)) {
+		return exitUsage
+	}
+	switch fault.Status(err).Code() {
+	case codes.Canceled:
+		if ctx.Err() != nil {
+			return exitInterrupted
+		}
+	case codes.InvalidArgument, codes.Unimplemented, codes.NotFound, codes.AlreadyExists:
+		return exitBadInput
+	case codes.Unavailable:
+		return exitUnavailable
+	case codes.Unauthenticated, codes.PermissionDenied:
+		return exitDenied
+	case codes.ResourceExhausted, codes.DeadlineExceeded:
+		return exitLimit
+	}
+	return exitFailure
+}

@@ -1,0 +1,90 @@
+// Command rosie is ROSIE's servers and their command-line client.
+package main
+
+import (
+	"context"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/envflag"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first signal asks the command to finish. A second one ends it at once.
+	context.AfterFunc(ctx, stop)
+	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+func clientCommands() []*cobra.Command {
+	return []*cobra.Command{}
+}
+
+func serverCommands() []*cobra.Command {
+	return []*cobra.Command{}
+}
+
+func rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "rosie",
+		Short: "A SPARQL database on PostgreSQL that replans queries as they run",
+		Long: `ROSIE is a SPARQL database on PostgreSQL that replans queries as they run.
+
+Every flag is also an environment variable: --data-dir is ROSIE_DATA_DIR.
+
+` + exitCodesHelp,
+		Example: `  rosie serve --load data.ttl
+  rosie query 'SELECT * { ?s ?p ?o } LIMIT 10'`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			return envflag.Apply(cmd.Flags(), os.Getenv)
+		},
+	}
+	root.SetVersionTemplate("{{.Version}}\n")
+	group := func(id, title string, commands []*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: id, Title: title})
+		for _, cmd := range commands {
+			cmd.GroupID = id
+			root.AddCommand(cmd)
+		}
+	}
+	group("server", "Running ROSIE:", serverCommands())
+	group("client", "Using a running ROSIE:", clientCommands())
+	root.AddCommand(versionCommand())
+	return root
+}
+
+func init() { cobra.EnableCommandSorting = false }
+
+// run is the whole program, and returns its exit code.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := rootCommand()
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	// Cobra's errors have no type. All that come before a command's own work are about how it was called.
+	started := false
+	for _, cmd := range root.Commands() {
+		if work := cmd.RunE; work != nil {
+			cmd.RunE = func(cmd *cobra.Command, args []string) error {
+				started = true
+				return work(cmd, args)
+			}
+		}
+	}
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	if !started {
+		err = usageError{err}
+	}
+	return report(ctx, cmd, err)
+}
