@@ -11,7 +11,7 @@ import (
 )
 
 // The suffix lets a secret hold any bytes.
-const secretHeader = "rosie-secret-bin" //nolint:gosec // The name of a header.
+const secretHeader = "rosie-secret-bin"
 
 // requireSecret refuses a call on its headers. An interceptor would run only after reading a message of up to 1 GiB.
 func requireSecret(secrets []string) tap.ServerInHandle {
