@@ -1,0 +1,50 @@
+# One set of flags for every build, so that the binary, the tests and the linters share compiled packages.
+export GOFLAGS += -trimpath
+export PATH := $(CURDIR)/bin:$(PATH)
+
+GENERATORS := bin/buf bin/protoc-gen-go bin/protoc-gen-go-grpc
+
+.PHONY: build test lint lint-go lint-proto lint-shell generate breaking clean
+
+build:
+	go build -o bin/rosie ./cmd/rosie
+
+# "work" is every module of go.work; "./..." would leave out e2e.
+test:
+	go test -timeout 20m work
+
+lint: lint-go lint-proto lint-shell
+
+lint-go: bin/golangci-lint
+	go vet work
+	bin/golangci-lint run ./... ./e2e/...
+
+lint-proto: $(GENERATORS)
+	bin/buf lint
+	bin/buf format --diff --exit-code
+	@fresh=$$(mktemp -d) && trap 'rm -rf "$$fresh"' EXIT && bin/buf generate --output "$$fresh" && \
+		diff -r -x '*.proto' -x '*.md' proto "$$fresh/proto" || { echo "The generated code is stale: run make generate."; exit 1; }
+
+lint-shell:
+	shellcheck .ci/run $$(git ls-files '*.sh')
+
+generate: $(GENERATORS)
+	bin/buf format --write
+	bin/buf generate
+
+# The API must stay compatible with the one at this git revision.
+AGAINST ?= main
+breaking: bin/buf
+	bin/buf breaking --against '.git#ref=$(AGAINST)'
+
+clean:
+	rm -rf bin dist
+
+# The tools are pinned in a module of their own, so that their dependencies are not ROSIE's.
+bin/buf: PACKAGE = github.com/bufbuild/buf/cmd/buf
+bin/golangci-lint: PACKAGE = github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+bin/protoc-gen-go: PACKAGE = google.golang.org/protobuf/cmd/protoc-gen-go
+bin/protoc-gen-go-grpc: PACKAGE = google.golang.org/grpc/cmd/protoc-gen-go-grpc
+$(GENERATORS) bin/golangci-lint: tools/go.mod tools/go.sum
+	GOWORK=off go build -C tools -o ../$@ $(PACKAGE)
+	@touch $@
