@@ -1,0 +1,177 @@
+package expr
+
+import (
+	"crypto/md5"  //nolint:gosec // SPARQL has MD5.
+	"crypto/sha1" //nolint:gosec // SPARQL has SHA1.
+	"crypto/sha256"
+	"crypto/sha512"
+	"math"
+	"math/rand/v2"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/xsd"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+// function is how to compile a call with between least and most arguments.
+type function struct {
+	least, most int
+	build       func(p *Program, args []node) func() value
+	random      bool
+}
+
+const unlimited = math.MaxInt
+
+var functions = map[algebrav1.Function]function{
+	algebrav1.Function_FUNCTION_OR:       connective(true),
+	algebrav1.Function_FUNCTION_AND:      connective(false),
+	algebrav1.Function_FUNCTION_NOT:      unary(not),
+	algebrav1.Function_FUNCTION_IF:       {least: 3, most: 3, build: buildIf},
+	algebrav1.Function_FUNCTION_COALESCE: {most: unlimited, build: buildCoalesce},
+	algebrav1.Function_FUNCTION_BOUND:    {least: 1, most: 1, build: buildBound},
+
+	algebrav1.Function_FUNCTION_EQUAL:            binary(equal),
+	algebrav1.Function_FUNCTION_NOT_EQUAL:        binary(func(a, b value) value { return not(equal(a, b)) }),
+	algebrav1.Function_FUNCTION_LESS:             ordering(xsd.Less, xsd.Less),
+	algebrav1.Function_FUNCTION_LESS_OR_EQUAL:    ordering(xsd.Less, xsd.Equal),
+	algebrav1.Function_FUNCTION_GREATER:          ordering(xsd.Greater, xsd.Greater),
+	algebrav1.Function_FUNCTION_GREATER_OR_EQUAL: ordering(xsd.Greater, xsd.Equal),
+	algebrav1.Function_FUNCTION_IN:               {least: 1, most: unlimited, build: buildIn},
+	algebrav1.Function_FUNCTION_SAME_TERM:        binary(sameTerm),
+
+	algebrav1.Function_FUNCTION_ADD:         arithmetic(xsd.Add),
+	algebrav1.Function_FUNCTION_SUBTRACT:    arithmetic(xsd.Subtract),
+	algebrav1.Function_FUNCTION_MULTIPLY:    arithmetic(xsd.Multiply),
+	algebrav1.Function_FUNCTION_DIVIDE:      arithmetic(xsd.Divide),
+	algebrav1.Function_FUNCTION_UNARY_PLUS:  onNumber(func(n xsd.Number) xsd.Number { return n }),
+	algebrav1.Function_FUNCTION_UNARY_MINUS: onNumber(xsd.Number.Negate),
+	algebrav1.Function_FUNCTION_ABS:         onNumber(xsd.Number.Abs),
+	algebrav1.Function_FUNCTION_ROUND:       onNumber(xsd.Number.Round),
+	algebrav1.Function_FUNCTION_CEIL:        onNumber(xsd.Number.Ceil),
+	algebrav1.Function_FUNCTION_FLOOR:       onNumber(xsd.Number.Floor),
+	algebrav1.Function_FUNCTION_RAND:        fresh(func() value { return ofNumber(xsd.NewDouble(rand.Float64()), true) }),
+
+	algebrav1.Function_FUNCTION_IS_IRI:     unary(func(v value) value { return ofBoolean(v.kind() == rdf.KindIRI) }),
+	algebrav1.Function_FUNCTION_IS_BLANK:   unary(func(v value) value { return ofBoolean(v.kind() == rdf.KindBlank) }),
+	algebrav1.Function_FUNCTION_IS_LITERAL: unary(func(v value) value { return ofBoolean(v.isLiteral()) }),
+	algebrav1.Function_FUNCTION_IS_NUMERIC: unary(func(v value) value { return ofBoolean(v.parsed().form == formNumber) }),
+	algebrav1.Function_FUNCTION_STR:        unary(str),
+	algebrav1.Function_FUNCTION_LANG:       unary(lang),
+	algebrav1.Function_FUNCTION_DATATYPE:   unary(datatype),
+	algebrav1.Function_FUNCTION_IRI:        strict(1, 2, iri),
+	algebrav1.Function_FUNCTION_BNODE:      {most: 1, build: strict(0, 1, blankNode).build, random: true},
+	algebrav1.Function_FUNCTION_STRDT:      binary(strdt),
+	algebrav1.Function_FUNCTION_STRLANG:    binary(strlang),
+	algebrav1.Function_FUNCTION_UUID:       fresh(func() value { return ofTerm(rdf.IRI(uuid.New().URN())) }),
+	algebrav1.Function_FUNCTION_STRUUID:    fresh(func() value { return ofString(uuid.NewString()) }),
+
+	algebrav1.Function_FUNCTION_STRLEN:         unary(strlen),
+	algebrav1.Function_FUNCTION_SUBSTR:         strict(2, 3, substr),
+	algebrav1.Function_FUNCTION_UCASE:          strict(1, 1, ucase),
+	algebrav1.Function_FUNCTION_LCASE:          strict(1, 1, lcase),
+	algebrav1.Function_FUNCTION_STRSTARTS:      stringTest(strings.HasPrefix),
+	algebrav1.Function_FUNCTION_STRENDS:        stringTest(strings.HasSuffix),
+	algebrav1.Function_FUNCTION_CONTAINS:       stringTest(strings.Contains),
+	algebrav1.Function_FUNCTION_STRBEFORE:      stringPart(true),
+	algebrav1.Function_FUNCTION_STRAFTER:       stringPart(false),
+	algebrav1.Function_FUNCTION_ENCODE_FOR_URI: strict(1, 1, encodeForURI),
+	algebrav1.Function_FUNCTION_CONCAT:         {most: unlimited, build: buildConcat},
+	algebrav1.Function_FUNCTION_LANG_MATCHES:   binary(langMatches),
+	algebrav1.Function_FUNCTION_REGEX:          {least: 2, most: 3, build: buildRegex},
+	algebrav1.Function_FUNCTION_REPLACE:        {least: 3, most: 4, build: buildReplace},
+	algebrav1.Function_FUNCTION_MD5:            digest(md5.New),
+	algebrav1.Function_FUNCTION_SHA1:           digest(sha1.New),
+	algebrav1.Function_FUNCTION_SHA256:         digest(sha256.New),
+	algebrav1.Function_FUNCTION_SHA384:         digest(sha512.New384),
+	algebrav1.Function_FUNCTION_SHA512:         digest(sha512.New),
+
+	algebrav1.Function_FUNCTION_NOW:      strict(0, 0, func(p *Program, _ []value) value { return p.env.now }),
+	algebrav1.Function_FUNCTION_YEAR:     onDate(func(m xsd.Moment) value { return ofNumber(m.Year(), true) }),
+	algebrav1.Function_FUNCTION_MONTH:    onDate(func(m xsd.Moment) value { return ofInteger(int(m.Clock.Month())) }),
+	algebrav1.Function_FUNCTION_DAY:      onDate(func(m xsd.Moment) value { return ofInteger(m.Clock.Day()) }),
+	algebrav1.Function_FUNCTION_HOURS:    onTime(func(m xsd.Moment) xsd.Number { return xsd.Integer(int64(m.Clock.Hour())) }),
+	algebrav1.Function_FUNCTION_MINUTES:  onTime(func(m xsd.Moment) xsd.Number { return xsd.Integer(int64(m.Clock.Minute())) }),
+	algebrav1.Function_FUNCTION_SECONDS:  onTime(xsd.Moment.Second),
+	algebrav1.Function_FUNCTION_TIMEZONE: onDate(func(m xsd.Moment) value { return ofTerm(m.ZoneDuration()) }),
+	algebrav1.Function_FUNCTION_TZ:       onDate(func(m xsd.Moment) value { return ofString(m.Zone()) }),
+}
+
+// unary, binary and strict make functions that are an error if an argument is.
+func unary(f func(value) value) function {
+	return function{least: 1, most: 1, build: func(_ *Program, args []node) func() value {
+		argument := args[0].eval
+		return func() value {
+			if v := argument(); v.form != formError {
+				return f(v)
+			}
+			return value{}
+		}
+	}}
+}
+
+func binary(f func(a, b value) value) function {
+	return function{least: 2, most: 2, build: func(_ *Program, args []node) func() value {
+		left, right := args[0].eval, args[1].eval
+		return func() value {
+			if a := left(); a.form != formError {
+				if b := right(); b.form != formError {
+					return f(a, b)
+				}
+			}
+			return value{}
+		}
+	}}
+}
+
+func strict(least, most int, f func(*Program, []value) value) function {
+	return function{least: least, most: most, build: func(p *Program, args []node) func() value {
+		values := make([]value, len(args))
+		return func() value {
+			defer clear(values) // They may be large.
+			for i, argument := range args {
+				if values[i] = argument.eval(); values[i].form == formError {
+					return value{}
+				}
+			}
+			return f(p, values)
+		}
+	}}
+}
+
+func fresh(f func() value) function {
+	return function{random: true, build: func(*Program, []node) func() value { return f }}
+}
+
+func arithmetic(f func(a, b xsd.Number) (xsd.Number, bool)) function {
+	return binary(func(a, b value) value {
+		x, okX := a.numeric()
+		y, okY := b.numeric()
+		if !okX || !okY {
+			return value{}
+		}
+		return ofNumber(f(x, y))
+	})
+}
+
+func onNumber(f func(xsd.Number) xsd.Number) function {
+	return unary(func(v value) value {
+		n, ok := v.numeric()
+		return ofNumber(f(n), ok)
+	})
+}
+
+func onDate(f func(xsd.Moment) value) function {
+	return unary(func(v value) value {
+		if m, ok := v.moment(); ok {
+			return f(m)
+		}
+		return value{}
+	})
+}
+
+func onTime(f func(xsd.Moment) xsd.Number) function {
+	return onDate(func(m xsd.Moment) value { return ofNumber(f(m), !m.IsDate()) })
+}

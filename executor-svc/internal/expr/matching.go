@@ -1,0 +1,69 @@
+package expr
+
+import (
+	"errors"
+	"sync"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/expr/regex"
+)
+
+// regexOf returns what gives the regular expression for a pattern and optional flags, or nil for an error.
+func (p *Program) regexOf(pattern node, flags []node) func() *regex.Regex {
+	letters := constant(ofString(""))
+	if len(flags) > 0 {
+		letters = flags[0]
+	}
+	compile := func() (*regex.Regex, error) {
+		source, okSource := pattern.eval().simple()
+		options, okOptions := letters.eval().simple()
+		if !okSource || !okOptions {
+			return nil, regex.ErrInvalid
+		}
+		return p.env.regexes.Compile(source, options)
+	}
+	if pattern.constant && letters.constant {
+		compile = sync.OnceValues(compile)
+	}
+	return func() *regex.Regex {
+		re, err := compile()
+		if !p.matched(err) {
+			return nil
+		}
+		return re
+	}
+}
+
+// matched reports whether a call to package regex went well, and fails the query if it met a limit.
+func (p *Program) matched(err error) bool {
+	if err != nil && !errors.Is(err, regex.ErrInvalid) {
+		p.failure = err
+	}
+	return err == nil && p.failure == nil
+}
+
+func buildRegex(p *Program, args []node) func() value {
+	compiled := p.regexOf(args[1], args[2:])
+	return func() value {
+		text, _, ok := args[0].eval().tagged()
+		if re := compiled(); ok && re != nil {
+			if found, err := re.Match(text); p.matched(err) {
+				return ofBoolean(found)
+			}
+		}
+		return value{}
+	}
+}
+
+func buildReplace(p *Program, args []node) func() value {
+	compiled := p.regexOf(args[1], args[3:])
+	return func() value {
+		text, language, okText := args[0].eval().tagged()
+		template, okTemplate := args[2].eval().simple()
+		if re := compiled(); okText && okTemplate && re != nil {
+			if replaced, err := re.Replace(text, template, maxString); p.matched(err) {
+				return ofText(replaced, language)
+			}
+		}
+		return value{}
+	}
+}

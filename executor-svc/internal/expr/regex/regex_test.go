@@ -1,0 +1,145 @@
+package regex
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+func TestMatchOnBothEngines(t *testing.T) {
+	// A text after "!" must not match.
+	for _, c := range [][]string{
+		{`^[a-z-[aeiou]]+$`, "", "xyz", "!xez"},
+		{`^[a-z-[a-f-[c]]]$`, "", "c", "g", "!b"},
+		{`^[^a-z-[0-9]]$`, "", "A", "!a", "!5"},
+		{`[a-[a]]`, "", "!a", "!"},
+		{`^[-a][a-][\w-.][+--]$`, "", "---,", "aa.+", "!b---"},
+		{`^\d\w\s$`, "", "٣é\t", "1+ ", "!1_ ", "!1a\f", "!1a\u00a0"},
+		{`^\D\W\S$`, "", "a_a", "!1_a"},
+		{`^\i\c*$`, "", ":é-1.", "!1a", "!a b"},
+		{`^\p{IsGreek}\P{IsBasicLatin}\p{IsLatin-1Supplement}$`, "", "αжé", "!αaé"},
+		{`^\p{Cn}\p{C}$`, "", "\u0378\u0378", "!aa"},
+		{`\p{Lu}`, "i", "É", "!é"},
+		{`^[A-Z]é[^Q]$`, "i", "\u212aÉx", "!aéq"},
+		{`^[A-Z-[IO]]$`, "i", "b", "!i"},
+		{`a.c`, "", "a😀c", "!a\nc", "!a\rc"},
+		{`a.c`, "s", "a\nc"},
+		{`a$`, "", "a", "!a\n"},
+		{`^b$`, "m", "a\nb\nc", "b\n", "!ab"},
+		{`^$`, "m", "a\n\nb", "", "!a\n"},
+		{`a b[ ]\ d{1, 2}#`, "x", "ab 1#", "!a b 1#"},
+		{`a. \`, "qix", `A. \`, `!ab \`},
+		{`^(a|b)\1$`, "", "aa", "!ab", "!aA"},
+		{`^(é)\1$`, "i", "éÉ"},
+		{`^(a)?b\1$`, "", "b", "aba", "!ab"},
+		{`^(a)\10$`, "", "aa0"},
+		{`^(?:ab){02}c{2,}?$`, "", "ababccc", "!abcc"},
+		{`^a{1001}$`, "", strings.Repeat("a", 1001), "!a"},
+		{`^*a|`, "", ""},
+		{"\x00", "", "a\x00", "!a"},
+	} {
+		re, err := new(Cache).Compile(c[0], c[1])
+		if err != nil {
+			t.Errorf("%q: %v", c[0], err)
+			continue
+		}
+		for range 2 {
+			for _, text := range c[2:] {
+				text, negative := strings.CutPrefix(text, "!")
+				if found, err := re.Match(text); err != nil || found == negative {
+					t.Errorf("%q with %q on %q (linear %v): got %v, %v", c[0], c[1], text, re.linear != nil, found, err)
+				}
+			}
+			re.linear = nil
+		}
+	}
+}
+
+func TestInvalid(t *testing.T) {
+	for _, pattern := range strings.Fields(`( ) [ ] [] [^] [a [z-a] [a-\d] [[:alpha:]] [a-[b]c] a** a*+ a{ a{,2} a{2,1} } * \ \b \A
+		\x41 \0 \1 (a\1) (a)[\1] (?i)a (?=a) \p \p{L \p{Greek} \p{IsNothing} \İ`) {
+		if _, err := new(Cache).Compile(pattern, ""); !errors.Is(err, ErrInvalid) {
+			t.Errorf("%s: got %v", pattern, err)
+		}
+	}
+	if _, err := new(Cache).Compile("a", "igs"); !errors.Is(err, ErrInvalid) {
+		t.Errorf("an unknown flag: got %v", err)
+	}
+}
+
+func TestReplace(t *testing.T) {
+	for _, c := range [][5]string{
+		{"abcd", "(ab)|(a)", "", "[1=$1][2=$2]", "[1=ab][2=]cd"},
+		{"abc", "a|ab", "", "-", "-bc"},
+		{"é1é22", `\d+`, "", `\$$0\\`, `é$1\é$22\`},
+		{"ab", "(a)", "", "$1x$10$5$01", "axa0ab"},
+		{"abcdefghij", "(a)(b)(c)(d)(e)(f)(g)(h)(i)(j)", "", "$10$11", "ja1"},
+		{"aaa", "^a", "", "b", "baa"},
+		{"a.b", ".", "q", `$1\`, `a$1\b`},
+		{"ééxüü", `(.)\1(y)?`, "", "<$1$2>", "<é>x<ü>"},
+		{"a", "a*", "", "b", "invalid"},
+		{"a", "b", "", "$", "invalid"},
+		{"a", "a", "", "$x", "invalid"},
+		{"a", "a", "", `\n`, "invalid"},
+	} {
+		re, err := new(Cache).Compile(c[1], c[2])
+		if err != nil {
+			t.Fatal(err)
+		}
+		got, err := re.Replace(c[0], c[3], 1<<20)
+		if errors.Is(err, ErrInvalid) {
+			got = "invalid"
+		}
+		if got != c[4] {
+			t.Errorf("%q: got %q, %v", c, got, err)
+		}
+	}
+}
+
+func TestLimits(t *testing.T) {
+	var cache Cache
+	limited := func(name string, err error) {
+		if f, ok := errors.AsType[*fault.Error](err); !ok || f.Reason != fault.LimitExceeded {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+	for _, pattern := range []string{strings.Repeat("(", 1e6), strings.Repeat("[a-", 1e6), strings.Repeat(`\w`, 1e4), "a{999999999}"} {
+		_, err := cache.Compile(pattern, "")
+		limited(pattern[:6], err)
+	}
+	slow, _ := cache.Compile(`^(a|aa)+\1$`, "")
+	slow.timeLimit = time.Millisecond
+	_, err := slow.Match(strings.Repeat("a", 100) + "b")
+	limited("backtracking", err)
+	re, _ := cache.Compile("a", "")
+	_, err = re.Replace("aa", strings.Repeat("b", 600), 1000)
+	limited("a long result", err)
+	_, err = re.Replace(strings.Repeat("a", 100), "", 1000)
+	limited("many matches", err)
+
+	for i := range 5000 {
+		if _, err := cache.Compile(strconv.Itoa(i), ""); err != nil || len(cache.entries) > cacheBytes/cacheEntry+1 {
+			t.Fatalf("the cache has %d entries: %v", len(cache.entries), err)
+		}
+	}
+}
+
+func FuzzEnginesAgree(f *testing.F) {
+	f.Add(`^(a|[b-d-[c]])+?\p{L}{1,2}$`, "im", "abX")
+	f.Fuzz(func(t *testing.T, pattern, flags, text string) {
+		re, err := new(Cache).Compile(strings.ToValidUTF8(pattern, ""), flags)
+		if err != nil || re.linear == nil {
+			return
+		}
+		text = strings.ToValidUTF8(text, "")
+		want, _ := re.Match(text)
+		re.linear = nil
+		if got, err := re.Match(text); err == nil && got != want {
+			t.Errorf("backtracking gives %v", got)
+		}
+	})
+}
