@@ -1,0 +1,62 @@
+package expr
+
+import (
+	"bytes"
+	"cmp"
+	"testing"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+)
+
+func TestSortKeys(t *testing.T) {
+	// The terms of each string are equal, and less than those of the next.
+	ascending := []string{
+		`error`, `_:a`, `<urn:a>`, `<urn:ab>`, `"NaN"^double "NaN"^float`, `"-INF"^float "-INF"^double`, `-1e300`,
+		`-11`, `-10.5`, `-10 -1e1`, `-9`, `0 -0e0 0.0`, `5e-324`, `0.1 1e-1`, `"0.1"^float`, `1 "01"^byte 1.0 "1"^float`, `1.05`,
+		`9`, `10`, `900719925474099201`, `900719925474099202.0`, `100000000000000000000 1e20`, `"INF"^double`,
+		`"-6000-01-01T00:00:00Z"^dateTime`, `"2000-01-01T01:00:00+01:00"^dateTime "2000-01-01T00:00:00"^dateTime`,
+		`"2000-01-01T00:00:00.01Z"^dateTime`, `"2000-01-02"^date`, `"12000-01-01T00:00:00Z"^dateTime`, `false "0"^boolean`, `true`,
+		`""`, `"Z"`, `"a"`, `"a"@en "a"@EN`, `"a"@fr`, `"a\x00"`, `"a\x00\x00"`, `"a\x01"`, `"é"`, `"\uffff"`, `"😀"`,
+		`"x"^integer`, `"a"^unknown`,
+	}
+	for i, left := range ascending {
+		for j, right := range ascending {
+			for _, a := range termsOf(left) {
+				for _, b := range termsOf(right) {
+					for descending, want := range map[bool]int{false: cmp.Compare(i, j), true: cmp.Compare(j, i)} {
+						x, y := AppendSortKey([]byte{7}, a, descending), AppendSortKey([]byte{7}, b, descending)
+						if bytes.Compare(x, y) != want || i != j && bytes.HasPrefix(x, y) || x[0] != 7 {
+							t.Errorf("%s and %s (descending: %v) have the keys %x and %x", a, b, descending, x, y)
+						}
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestAggregates(t *testing.T) {
+	names := []string{"COUNT", "SUM", "AVG", "MIN", "MAX", "SAMPLE", "GROUP_CONCAT"}
+	for members, results := range map[string]string{
+		``:                      `0 0 0 error error error ""`,
+		`10 "09"^int`:           `2 19 9.5 "09"^int 10 10 "10|09"`,
+		`0.1 0.2e0`:             `2 "0.30000000000000004"^double "0.15000000000000002"^double 0.1 0.2e0 0.1 "0.1|0.2e0"`,
+		`1 1.0`:                 `2 "2"^decimal "1"^decimal 1.0 1.0 1 "1|1.0"`,
+		`1.0 1`:                 `2 "2"^decimal "1"^decimal 1.0 1.0 1.0 "1.0|1"`,
+		`error 2`:               `1 error error error 2 2 error`,
+		`"" "a"@en <urn:a>`:     `3 error error <urn:a> "a"@en "" "|a|urn:a"`,
+		`1 _:b`:                 `2 error error _:b 1 1 error`,
+		`9223372036854775807 1`: `2 9223372036854775808 "4611686018427387904"^decimal 1 9223372036854775807 9223372036854775807 "9223372036854775807|1"`,
+	} {
+		for i, want := range termsOf(results) {
+			function := algebrav1.SetFunction(algebrav1.SetFunction_value["SET_FUNCTION_"+names[i]])
+			accumulator := NewAccumulator(&algebrav1.Aggregate{Function: function, Separator: "|"})
+			for _, member := range termsOf(members) {
+				accumulator.Add(member)
+			}
+			if got := accumulator.Result(); got != want {
+				t.Errorf("%s of %s: got %s, want %s", names[i], members, got, want)
+			}
+		}
+	}
+}

@@ -1,0 +1,201 @@
+package expr
+
+import (
+	"errors"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+var token = regexp.MustCompile(`[()]|"(?:[^"\\]|\\.)*"[^\s()]*|[^\s()]+`)
+
+// termOf reads a term as testdata/expressions.txt writes it.
+func termOf(text string) rdf.Term {
+	if quoted, err := strconv.QuotedPrefix(text); err == nil {
+		value, _ := strconv.Unquote(quoted)
+		switch suffix := text[len(quoted):]; {
+		case suffix == "":
+			return rdf.String(value)
+		case suffix[0] == '@':
+			return rdf.LangString(value, suffix[1:])
+		default:
+			return rdf.Typed(value, rdf.XSD+suffix[1:])
+		}
+	}
+	switch {
+	case text == "error":
+		return ""
+	case text == "true" || text == "false":
+		return rdf.Typed(text, rdf.XSDBoolean)
+	case text[0] == '<':
+		return rdf.IRI(strings.Trim(text, "<>"))
+	case text[0] == '_':
+		return rdf.Blank(text[2:])
+	case strings.Contains(text, "e"):
+		return rdf.Typed(text, rdf.XSDDouble)
+	case strings.Contains(text, "."):
+		return rdf.Typed(text, rdf.XSDDecimal)
+	}
+	return rdf.Typed(text, rdf.XSDInteger)
+}
+
+func termsOf(text string) (terms []rdf.Term) {
+	for _, word := range token.FindAllString(text, -1) {
+		terms = append(terms, termOf(word))
+	}
+	return terms
+}
+
+// expressionOf reads an expression. With asVariables, each term becomes a variable that is named as the term is written.
+func expressionOf(text string, asVariables bool) *algebrav1.Expression {
+	stack := []*algebrav1.Call{{}}
+	words := token.FindAllString(text, -1)
+	for i := 0; i < len(words); i++ {
+		e, top := new(algebrav1.Expression), stack[len(stack)-1]
+		switch word := words[i]; {
+		case word == ")":
+			stack = stack[:len(stack)-1]
+			continue
+		case word == "(":
+			i++
+			call := &algebrav1.Call{Function: algebrav1.Function(algebrav1.Function_value["FUNCTION_"+strings.ToUpper(words[i])])}
+			if name, cast := strings.CutPrefix(words[i], "^"); cast {
+				call.Function, call.Iri = algebrav1.Function_FUNCTION_NAMED, rdf.XSD+name
+			}
+			e.Kind, stack = &algebrav1.Expression_Call{Call: call}, append(stack, call)
+		case word[0] == '?' || asVariables:
+			e.Kind = &algebrav1.Expression_Variable{Variable: word}
+		default:
+			e.Kind = &algebrav1.Expression_Term{Term: string(termOf(word))}
+		}
+		top.Arguments = append(top.Arguments, e)
+	}
+	return stack[0].GetArguments()[0]
+}
+
+func mustCompile(t testing.TB, env *Env, text string, asVariables bool) *Program {
+	t.Helper()
+	p, err := Compile(expressionOf(text, asVariables), env)
+	if err != nil {
+		t.Fatalf("%s: %v", text, err)
+	}
+	return p
+}
+
+func TestExpressions(t *testing.T) {
+	file, err := os.ReadFile("testdata/expressions.txt")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for line := range strings.Lines(string(file)) {
+		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+			continue
+		}
+		text, want, _ := strings.Cut(line, " => ")
+		for _, asVariables := range []bool{false, true} {
+			p := mustCompile(t, NewEnv(), text, asVariables)
+			row := make([]rdf.Term, len(p.Variables()))
+			for i, name := range p.Variables() {
+				if name[0] != '?' {
+					row[i] = termOf(name)
+				}
+			}
+			if got, err := p.Eval(row, 0); err != nil || got != termOf(want) {
+				t.Errorf("%s (from variables: %v): got %s, %v", line, asVariables, got, err)
+			}
+			if got, _ := p.Test(row); (want == "true" || want == "false" || want == "error") && got != (want == "true") {
+				t.Errorf("%s as a filter: got %v", line, got)
+			}
+		}
+	}
+}
+
+func TestEveryFunctionIsKnown(t *testing.T) {
+	for number, name := range algebrav1.Function_name {
+		f := algebrav1.Function(number)
+		if _, ok := functions[f]; !ok && f != algebrav1.Function_FUNCTION_UNSPECIFIED && f != algebrav1.Function_FUNCTION_NAMED {
+			t.Errorf("%s is missing", name)
+		}
+	}
+}
+
+func TestBlankNodes(t *testing.T) {
+	env := NewEnv()
+	eval := func(env *Env, text string, solution uint64) rdf.Term {
+		p := mustCompile(t, env, text, false)
+		node, err := p.Eval(nil, solution)
+		if err != nil || node.Kind() != rdf.KindBlank || p.Deterministic() {
+			t.Fatalf("%s: got %s, %v", text, node, err)
+		}
+		return node
+	}
+	nodes := []rdf.Term{
+		eval(env, `(bnode "a")`, 1), eval(env, `(bnode "b")`, 1), eval(env, `(bnode "a")`, 2),
+		eval(NewEnv(), `(bnode "a")`, 1), eval(env, `(bnode)`, 1), eval(env, `(coalesce (bnode))`, 1),
+	}
+	if again := eval(env, `(bnode "a")`, 1); again != nodes[0] {
+		t.Errorf("one solution has both %s and %s", nodes[0], again)
+	}
+	if len(slices.Compact(slices.Sorted(slices.Values(nodes)))) != len(nodes) {
+		t.Errorf("some are the same: %s", nodes)
+	}
+}
+
+func reasonOf(err error) fault.Reason {
+	if f, ok := errors.AsType[*fault.Error](err); ok {
+		return f.Reason
+	}
+	return ""
+}
+
+func TestRefusals(t *testing.T) {
+	for text, want := range map[string]fault.Reason{`(or true (^unknown 1))`: fault.Unsupported, `(^integer 1 2)`: fault.Invalid} {
+		if _, err := Compile(expressionOf(text, false), NewEnv()); reasonOf(err) != want {
+			t.Errorf("%s: got %v", text, err)
+		}
+	}
+}
+
+func TestLimitFailsTheQuery(t *testing.T) {
+	p := mustCompile(t, NewEnv(), "(coalesce (concat"+strings.Repeat(" ?s", 257)+") 1)", false)
+	if _, err := p.Eval([]rdf.Term{rdf.String(strings.Repeat("a", 1<<20))}, 0); reasonOf(err) != fault.LimitExceeded {
+		t.Errorf("a long string: got %v", err)
+	}
+	if got, err := p.Eval([]rdf.Term{rdf.String("")}, 0); err != nil || got != rdf.String("") {
+		t.Errorf("the next row: got %s, %v", got, err)
+	}
+	p = mustCompile(t, NewEnv(), `(if ?c (regex "a" "a{999999999}") true)`, false)
+	for condition, want := range map[rdf.Term]fault.Reason{rdf.True: fault.LimitExceeded, rdf.False: ""} {
+		if _, err := p.Test([]rdf.Term{condition}); reasonOf(err) != want {
+			t.Errorf("a constant behind %s: got %v", condition, err)
+		}
+	}
+}
+
+func BenchmarkFilter(b *testing.B) {
+	for _, c := range [][2]string{
+		{`(greater ?x 10)`, `42`},
+		{`(and (greater (multiply ?x 1.19) 10) (less ?x 99.5))`, `42.25`},
+		{`(less ?x "2020-01-01T00:00:00Z"^dateTime)`, `"2018-12-31T22:15:00-03:30"^dateTime`},
+		{`(lang_matches (lang ?x) "en")`, `"colour"@en-GB`},
+		{`(contains (str ?x) "org")`, `<http://example.org/a>`},
+		{`(regex ?x "^ab.*z$" "i")`, `"Abcdefghijklmnopqrstuvwxyz"`},
+	} {
+		b.Run(c[0], func(b *testing.B) {
+			p, row := mustCompile(b, NewEnv(), c[0], false), termsOf(c[1])
+			b.ReportAllocs()
+			for b.Loop() {
+				if passed, err := p.Test(row); !passed {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
