@@ -10,8 +10,9 @@ build:
 	go build -o bin/rosie ./cmd/rosie
 
 # "work" is every module of go.work; "./..." would leave out e2e.
+# The end-to-end tests run a binary, whose changes the test cache would not see.
 test:
-	go test -timeout 20m work
+	go test -count=1 -timeout 20m work
 
 lint: lint-go lint-proto lint-shell
 
