@@ -1,0 +1,190 @@
+package rdfio
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/syntax"
+)
+
+var errTermTooLarge = errors.New("the term is too large")
+
+// lineParser parses lines of N-Triples or N-Quads straight into a table. Its methods take a line and an offset, and
+// return the offset behind what they read or, with an error, that of the fault.
+type lineParser struct {
+	d       *document
+	quads   bool
+	table   table
+	lexical []byte
+}
+
+var positions = [...]string{
+	"a subject (an <IRI> or a blank node)",
+	"a predicate (an <IRI>)",
+	`an object (an <IRI>, a blank node or a "literal")`,
+	`a graph name or "."`,
+}
+
+// statement adds the line's quad, if it has one. After an error the table is as it was.
+func (p *lineParser) statement(line []byte) (int, error) {
+	i := skipBlanks(line, 0)
+	if i == len(line) || line[i] == '#' {
+		return endOfLine(line, i)
+	}
+	var row [4]uint32
+	terms := len(p.table.ends)
+	i, err := p.quad(&row, line, i)
+	if err != nil {
+		p.table.truncate(terms)
+		return i, err
+	}
+	if row[3] == 0 && p.d.Graph != "" {
+		p.table.text = append(p.table.text, p.d.Graph...)
+		row[3] = p.table.intern()
+	}
+	p.table.cells = append(p.table.cells, row[:]...)
+	return i, nil
+}
+
+func (p *lineParser) quad(row *[4]uint32, line []byte, i int) (int, error) {
+	for position := range row {
+		if position == 3 && (!p.quads || byteAt(line, i) == '.') {
+			break
+		}
+		var err error
+		if row[position], i, err = p.term(line, i, position); err != nil {
+			return i, err
+		}
+		i = skipBlanks(line, i)
+	}
+	switch c := byteAt(line, i); {
+	case c == '.':
+		return endOfLine(line, skipBlanks(line, i+1))
+	case !p.quads && (c == '<' || c == '_'):
+		return i, errors.New(`expected ".", found a fourth term, which needs N-Quads`)
+	default:
+		return i, expected(`"."`, line[i:])
+	}
+}
+
+func (p *lineParser) term(line []byte, start, position int) (number uint32, end int, err error) {
+	t := &p.table
+	switch c := byteAt(line, start); {
+	case c == '<':
+		// An IRI without escapes is written as its term is encoded, and one that the table has was checked before.
+		if n := bytes.IndexByte(line[start:], '>'); n > 0 {
+			if number := *t.slot(line[start : start+n]); number != 0 {
+				return number, start + n + 1, nil
+			}
+		}
+		t.text = append(t.text, byte(rdf.KindIRI))
+		end, err = p.iri(line, start)
+	case c == '_' && position != 1 && byteAt(line, start+1) == ':':
+		end = start + 2 + syntax.ScanBlankLabel(line[start+2:])
+		if end == start+2 {
+			return 0, end, expected("a blank node's label", line[end:])
+		}
+		t.text = p.d.appendBlank(t.text, line[start+2:end])
+	case c == '"' && position == 2:
+		end, err = p.literal(line, start)
+	default:
+		return 0, start, expected(positions[position], line[start:])
+	}
+	if err != nil {
+		return 0, end, err
+	}
+	if int64(len(t.tail())-1) > p.d.MaxTermSize {
+		return 0, start, errTermTooLarge
+	}
+	return t.intern(), end, nil
+}
+
+func (p *lineParser) iri(line []byte, start int) (int, error) {
+	before := len(p.table.text)
+	text, n, err := syntax.ScanIRI(p.table.text, line[start:])
+	p.table.text = text
+	if err == nil && !syntax.IsAbsoluteIRI(text[before:]) {
+		return start, fmt.Errorf("the IRI %.200q is relative, which N-Triples and N-Quads do not allow", text[before:])
+	}
+	return start + n, err
+}
+
+func (p *lineParser) literal(line []byte, start int) (end int, err error) {
+	if bytes.HasPrefix(line[start:], []byte(`"""`)) {
+		return start, errors.New("a string in triple quotes needs Turtle or TriG")
+	}
+	if p.lexical, end, err = syntax.ScanString(p.lexical[:0], line[start:]); err != nil {
+		return start + end, err
+	}
+	t := &p.table
+	switch end = skipBlanks(line, start+end); {
+	case byteAt(line, end) == '@':
+		n := syntax.ScanLanguageTag(line[end+1:])
+		if n == 0 {
+			return end + 1, expected("a language tag", line[end+1:])
+		}
+		t.text = append(append(append(t.text, byte(rdf.KindLangString)), line[end+1:end+1+n]...), 0)
+		end += 1 + n
+	case bytes.HasPrefix(line[end:], []byte("^^")):
+		if end = skipBlanks(line, end+2); byteAt(line, end) != '<' {
+			return end, expected("a datatype (an <IRI>)", line[end:])
+		}
+		before := len(t.text)
+		t.text = append(t.text, byte(rdf.KindTyped))
+		if end, err = p.iri(line, end); err != nil {
+			return end, err
+		}
+		if string(t.text[before+1:]) == rdf.XSDString {
+			t.text = append(t.text[:before], byte(rdf.KindString))
+		} else {
+			t.text = append(t.text, 0)
+		}
+	default:
+		t.text = append(t.text, byte(rdf.KindString))
+	}
+	t.text = append(t.text, p.lexical...)
+	return end, nil
+}
+
+// endOfLine accepts nothing more, or a comment.
+func endOfLine(line []byte, i int) (int, error) {
+	if i == len(line) {
+		return i, nil
+	}
+	if line[i] != '#' {
+		return i, expected("the end of the line", line[i:])
+	}
+	if bad := syntax.IndexInvalid(line[i:]); bad >= 0 {
+		return i + bad, syntax.EncodingError(line[i+bad:])
+	}
+	return len(line), nil
+}
+
+func expected(what string, found []byte) error {
+	if len(found) == 0 {
+		return fmt.Errorf("expected %s, found the end of the line", what)
+	}
+	return fmt.Errorf("expected %s, found %s", what, syntax.Describe(found))
+}
+
+// skipBlanks also skips the byte-order mark that starts a line where files were joined.
+func skipBlanks(line []byte, i int) int {
+	if i == 0 && bytes.HasPrefix(line, byteOrderMark) {
+		i = len(byteOrderMark)
+	}
+	for i < len(line) && (line[i] == ' ' || line[i] == '\t') {
+		i++
+	}
+	return i
+}
+
+var byteOrderMark = []byte("\uFEFF")
+
+func byteAt(b []byte, i int) byte {
+	if i < len(b) {
+		return b[i]
+	}
+	return 0
+}
