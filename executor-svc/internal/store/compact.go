@@ -47,7 +47,7 @@ func (s *Store) Compact(ctx context.Context) (dropped uint64, err error) {
 		dropped, after = dropped+n, unused[len(unused)-1]
 	}
 	if dropped > 0 {
-		if _, err := s.pool.Exec(ctx, s.qualify(`VACUUM (ANALYZE) rosie.quad, rosie.term`)); err != nil {
+		if _, err := s.pool.Exec(ctx, s.qualify(vacuumTables)); err != nil {
 			slog.WarnContext(ctx, "terms were dropped, but their space is left for autovacuum to free", "error", classify(err))
 		}
 	}

@@ -170,12 +170,15 @@ func (s *Store) loadLarge(ctx context.Context, options LoadOptions, staged *stag
 // noTimeouts follows a BEGIN. Limits that an operator set for ordinary statements would end every large load.
 const noTimeouts = `; SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL jit = off`
 
+// To shorten a table, a vacuum would wait seconds for a lock that stops readers.
+const vacuumTables = `VACUUM (ANALYZE, TRUNCATE false) rosie.quad, rosie.term`
+
 // settle readies committed data for queries. The data is safe whatever happens here, and the work would be done in the
 // background later, so a failure is only logged.
 func (s *Store) settle(ctx context.Context, vacuum bool) {
 	var err error
 	if vacuum {
-		_, err = s.pool.Exec(ctx, s.qualify(`VACUUM (ANALYZE, TRUNCATE false) rosie.quad, rosie.term`))
+		_, err = s.pool.Exec(ctx, s.qualify(vacuumTables))
 	}
 	if err = errors.Join(err, s.measureIfStale(ctx)); err != nil && ctx.Err() == nil {
 		slog.WarnContext(ctx, "the data is stored, but its statistics are not yet fresh", "error", classify(err))
