@@ -60,7 +60,7 @@ func TestMatchOnBothEngines(t *testing.T) {
 }
 
 func TestInvalid(t *testing.T) {
-	for _, pattern := range strings.Fields(`( ) [ ] [] [^] [a [z-a] [a-\d] [[:alpha:]] [a-[b]c] a** a*+ a{ a{,2} a{2,1} } * \ \b \A
+	for pattern := range strings.FieldsSeq(`( ) [ ] [] [^] [a [z-a] [a-\d] [[:alpha:]] [a-[b]c] a** a*+ a{ a{,2} a{2,1} } * \ \b \A
 		\x41 \0 \1 (a\1) (a)[\1] (?i)a (?=a) \p \p{L \p{Greek} \p{IsNothing} \İ`) {
 		if _, err := new(Cache).Compile(pattern, ""); !errors.Is(err, ErrInvalid) {
 			t.Errorf("%s: got %v", pattern, err)

@@ -82,7 +82,8 @@ func (re *Regex) prepare(template string) error {
 		}
 		pieces = append(pieces, p)
 	}
-	re.template, re.pieces = template, append(pieces, piece{rest, noGroup})
+	pieces = append(pieces, piece{rest, noGroup})
+	re.template, re.pieces = template, pieces
 	return nil
 }
 
