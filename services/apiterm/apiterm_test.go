@@ -3,6 +3,8 @@ package apiterm
 import (
 	"testing"
 
+	"google.golang.org/protobuf/proto"
+
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
@@ -24,6 +26,9 @@ func TestValidTerms(t *testing.T) {
 		}
 		if got, err := Check(Encode(want)); got != want || err != nil || Decode(Encode(want)) != want {
 			t.Errorf("%v came back as %v, %v", want, got, err)
+		}
+		if wire, _ := proto.Marshal(Encode(want)); string(Append(nil, want)) != string(wire) {
+			t.Errorf("Append(%v) = %q, want %q", want, Append(nil, want), wire)
 		}
 	}
 }

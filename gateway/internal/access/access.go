@@ -1,0 +1,157 @@
+// Package access decides who may do what.
+package access
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"fmt"
+	"net"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// Config says who may do what. With no keys and without AnonymousRead, whoever can connect may do anything.
+type Config struct {
+	// ReadKeys and WriteKeys are bearer keys. A write key can also read [read-key, write-key].
+	ReadKeys, WriteKeys []string
+	// AnonymousRead lets a caller with no key read, and only read [anonymous-read].
+	AnonymousRead bool
+	// ReadOnly refuses every write, whatever the key [read-only].
+	ReadOnly bool
+	// AllowUnauthenticated permits listening beyond loopback with no keys [allow-unauthenticated].
+	AllowUnauthenticated bool
+	// AllowOrigins lists the origins, as SCHEME://HOST[:PORT], whose web pages may call the gateway.
+	// "*" lets any page read [allow-origin].
+	AllowOrigins []string
+	// AllowHosts lists the names, beside localhost, that the Host header may have [allow-host].
+	AllowHosts []string
+}
+
+// Need is what an operation asks of its caller.
+type Need int
+
+// The needs. The zero value is the strictest, so that an operation that nobody thought of is not open.
+const (
+	// Write changes data.
+	Write Need = iota
+	// Manage sees or stops others' requests. It takes a write key, but works on a read-only server.
+	Manage
+	Read
+	Nothing
+)
+
+type digest = [sha256.Size]byte
+
+// Policy applies a Config.
+type Policy struct {
+	config              Config
+	readKeys, writeKeys []digest
+	// open is whether no caller is asked for a key.
+	open        bool
+	onLoopback  bool
+	crossOrigin *http.CrossOriginProtection
+}
+
+// New returns the policy of a gateway that listens at two addresses.
+func New(config Config, httpAddress, grpcAddress net.Addr) (*Policy, error) {
+	p := &Policy{config: config, onLoopback: isLocal(httpAddress), crossOrigin: http.NewCrossOriginProtection()}
+	var err error
+	if p.readKeys, err = digests("read-key", config.ReadKeys); err != nil {
+		return nil, err
+	}
+	if p.writeKeys, err = digests("write-key", config.WriteKeys); err != nil {
+		return nil, err
+	}
+	p.open = len(p.readKeys)+len(p.writeKeys) == 0 && !config.AnonymousRead
+	for _, address := range []net.Addr{httpAddress, grpcAddress} {
+		if p.open && !isLocal(address) && !config.AllowUnauthenticated {
+			return nil, fmt.Errorf("%s can be reached from other machines and no key is set; "+
+				"use --write-key, --read-key or --anonymous-read, or else --allow-unauthenticated", address)
+		}
+	}
+	for _, origin := range config.AllowOrigins {
+		if origin == "*" {
+			continue
+		}
+		if strings.Contains(origin, "*") {
+			return nil, fmt.Errorf("--allow-origin: %q must be one origin, or * alone", origin)
+		}
+		if err := p.crossOrigin.AddTrustedOrigin(strings.ToLower(origin)); err != nil {
+			return nil, fmt.Errorf("--allow-origin: %w", err)
+		}
+	}
+	return p, nil
+}
+
+// digests lets keys be compared in a time that does not depend even on their length.
+func digests(flag string, keys []string) ([]digest, error) {
+	out := make([]digest, len(keys))
+	for i, key := range keys {
+		if key == "" || strings.ContainsFunc(key, func(r rune) bool { return r <= ' ' || r > '~' }) {
+			return nil, fmt.Errorf("--%s: key %d is empty, or has a space or a character outside ASCII", flag, i+1)
+		}
+		out[i] = sha256.Sum256([]byte(key))
+	}
+	return out, nil
+}
+
+func contains(keys []digest, given digest) bool {
+	found := 0
+	for i := range keys {
+		found |= subtle.ConstantTimeCompare(keys[i][:], given[:])
+	}
+	return found == 1
+}
+
+func isLocal(address net.Addr) bool {
+	tcp, ok := address.(*net.TCPAddr)
+	return !ok || tcp.IP.IsLoopback()
+}
+
+// Check returns an error unless a caller with these Authorization values may do what has the need.
+func (p *Policy) Check(authorization []string, need Need) error {
+	if need == Nothing {
+		return nil
+	}
+	if !p.open {
+		if err := p.checkKey(authorization, need); err != nil {
+			return err
+		}
+	}
+	if need == Write && p.config.ReadOnly {
+		return fault.New(fault.Denied, "the server is read-only (--read-only)")
+	}
+	return nil
+}
+
+func (p *Policy) checkKey(authorization []string, need Need) error {
+	if len(authorization) == 0 {
+		if need == Read && p.config.AnonymousRead {
+			return nil
+		}
+		return fault.New(fault.Unauthenticated, `a key is required: send "Authorization: Bearer KEY"`)
+	}
+	scheme, key, _ := strings.Cut(authorization[0], " ")
+	if len(authorization) > 1 || !strings.EqualFold(scheme, "Bearer") {
+		return fault.New(fault.Unauthenticated, `send the key once, as "Authorization: Bearer KEY"`)
+	}
+	given := sha256.Sum256([]byte(strings.TrimSpace(key)))
+	reads, writes := contains(p.readKeys, given), contains(p.writeKeys, given)
+	switch {
+	case writes || reads && need == Read:
+		return nil
+	case reads:
+		return fault.New(fault.Denied, "this takes a write key, and the key can only read")
+	default:
+		return fault.New(fault.Unauthenticated, "the key is not valid")
+	}
+}
+
+// Origins returns the origins for CORS.
+func (p *Policy) Origins() []string { return slices.Clone(p.config.AllowOrigins) }
+
+// ReadOnly reports whether every write is refused.
+func (p *Policy) ReadOnly() bool { return p.config.ReadOnly }

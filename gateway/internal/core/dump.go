@@ -1,0 +1,57 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rdfio"
+	"github.com/rosie-sparql/rosie/services/rows"
+)
+
+// Dump writes one graph as triples, or all as quads, to the writer that open returns. A blocked write must return when
+// the context given to open ends.
+func (c *Core) Dump(ctx context.Context, client string, graphs *algebrav1.Graphs, format rosiev1.RdfFormat, open func(context.Context) io.Writer) error {
+	if format == rosiev1.RdfFormat_RDF_FORMAT_UNSPECIFIED {
+		format = rosiev1.RdfFormat_RDF_FORMAT_N_QUADS
+	}
+	if rdfio.MediaType(format) == "" {
+		return fault.New(fault.Invalid, "there is no RDF format %d", format)
+	}
+	if graphs.GetAllNamed() && !rdfio.HasGraphs(format) {
+		return fault.New(fault.Invalid, "%s has no named graphs: choose one graph, or N-Quads or TriG", rdfio.MediaType(format))
+	}
+	return c.run(ctx, &job{kind: kindDump, client: client}, func(ctx context.Context) error {
+		var stream executorv1.ExecutorService_DumpClient
+		response, err := retry(ctx, func() (_ *executorv1.DumpResponse, err error) {
+			if stream, err = c.executor.Dump(ctx, &executorv1.DumpRequest{Graphs: graphs}); err != nil {
+				return nil, err
+			}
+			return stream.Recv()
+		})
+		writer := rdfio.NewWriter(open(ctx), format)
+		for ; err == nil; response, err = stream.Recv() {
+			table, err := rows.Open(response.GetQuads(), 4)
+			if err != nil {
+				return err
+			}
+			for i := range table.Len {
+				quad := table.Quad(i)
+				if !graphs.GetAllNamed() {
+					quad.Graph = ""
+				}
+				if err := writer.Write(quad); err != nil {
+					return err
+				}
+			}
+		}
+		if !errors.Is(err, io.EOF) {
+			return err
+		}
+		return writer.Close()
+	})
+}

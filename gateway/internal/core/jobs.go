@@ -1,0 +1,154 @@
+package core
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.opentelemetry.io/otel/trace"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+const (
+	kindQuery      = "query"
+	kindExplain    = "explain"
+	kindUpdate     = "update"
+	kindLoad       = "load"
+	kindDump       = "dump"
+	kindStatistics = "statistics"
+	kindCompact    = "compact"
+)
+
+// job is a request from its arrival to its end.
+type job struct {
+	kind, text, client string
+	// timeout is the one that the caller asked for, if any.
+	timeout time.Duration
+	// summary is set by a query that ran to its end.
+	summary *rosiev1.QuerySummary
+
+	// number is random, so that an id from one replica names nothing on another.
+	number  uint64
+	arrived time.Time
+	waited  time.Duration
+	trace   trace.SpanContext
+	running atomic.Bool
+	cancel  context.CancelCauseFunc
+}
+
+func (j *job) id() string { return fmt.Sprintf("%012x", j.number) }
+
+// isSPARQL tells the jobs that the query timeout and the slow-query log are for from those whose time grows with the data.
+func (j *job) isSPARQL() bool {
+	return j.kind == kindQuery || j.kind == kindExplain || j.kind == kindUpdate
+}
+
+// jobs lets some run, and has a bounded number of others wait in order of arrival.
+type jobs struct {
+	limits Limits
+	turns  chan struct{}
+	mutex  sync.Mutex
+	all    map[*job]struct{}
+}
+
+func newJobs(limits Limits) *jobs {
+	return &jobs{limits: limits, turns: make(chan struct{}, limits.MaxConcurrentQueries), all: map[*job]struct{}{}}
+}
+
+func (js *jobs) run(ctx context.Context, j *job, work func(context.Context) error) error {
+	js.mutex.Lock()
+	if len(js.all)-js.limits.MaxConcurrentQueries >= js.limits.MaxQueuedQueries {
+		js.mutex.Unlock()
+		return fault.Limit("max-concurrent-queries", "the server is busy: %d requests are running and %d are waiting",
+			js.limits.MaxConcurrentQueries, js.limits.MaxQueuedQueries)
+	}
+	js.all[j] = struct{}{}
+	js.mutex.Unlock()
+	defer func() {
+		js.mutex.Lock()
+		defer js.mutex.Unlock()
+		delete(js.all, j)
+	}()
+
+	select {
+	case js.turns <- struct{}{}:
+		defer func() { <-js.turns }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	j.waited = time.Since(j.arrived)
+	j.running.Store(true)
+	return work(ctx)
+}
+
+func (js *jobs) list() []*job {
+	js.mutex.Lock()
+	defer js.mutex.Unlock()
+	return slices.Collect(maps.Keys(js.all))
+}
+
+// run does work when it is the job's turn. The work's context ends with the caller's, on a timeout and on Cancel.
+func (c *Core) run(ctx context.Context, j *job, work func(context.Context) error) error {
+	if c.loading.Load() {
+		return errLoading
+	}
+	ctx, j.cancel = context.WithCancelCause(ctx)
+	defer j.cancel(nil)
+	j.number, j.arrived, j.trace = rand.Uint64()>>16, time.Now(), trace.SpanContextFromContext(ctx)
+
+	// A timer stands in for a deadline, which would race with its copy in the executor to say what went wrong.
+	if limit := c.config.Limits.QueryTimeout; j.timeout > 0 && (limit == 0 || j.timeout < limit) {
+		defer time.AfterFunc(j.timeout, func() {
+			j.cancel(status.Errorf(codes.DeadlineExceeded, "the %s took longer than its timeout of %v", j.kind, j.timeout))
+		}).Stop()
+	} else if limit > 0 && j.isSPARQL() {
+		defer time.AfterFunc(limit, func() {
+			j.cancel(fault.Limit("query-timeout", "the %s took longer than %v", j.kind, limit))
+		}).Stop()
+	}
+
+	err := c.jobs.run(ctx, j, work)
+	if err != nil && ctx.Err() != nil {
+		err = context.Cause(ctx)
+	}
+	c.observe(ctx, j, err)
+	return err
+}
+
+// Running lists the requests that run or wait, the oldest first.
+func (c *Core) Running() []*rosiev1.RunningQuery {
+	all := c.jobs.list()
+	slices.SortFunc(all, func(a, b *job) int { return a.arrived.Compare(b.arrived) })
+	listed := make([]*rosiev1.RunningQuery, len(all))
+	for i, j := range all {
+		listed[i] = &rosiev1.RunningQuery{
+			Id: j.id(), Kind: j.kind, Text: excerpt(j.text), Client: j.client,
+			Elapsed: durationpb.New(time.Since(j.arrived)), Queued: !j.running.Load(),
+		}
+		if j.trace.HasTraceID() {
+			listed[i].TraceId = j.trace.TraceID().String()
+		}
+	}
+	return listed
+}
+
+// Cancel stops a request that Running lists.
+func (c *Core) Cancel(id string) error {
+	for _, j := range c.jobs.list() {
+		if j.id() == id {
+			j.cancel(status.Errorf(codes.Canceled, "the %s was cancelled by an operator", j.kind))
+			return nil
+		}
+	}
+	return fault.New(fault.NotFound, "nothing with the id %.40q is running on this gateway", id)
+}

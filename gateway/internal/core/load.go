@@ -1,0 +1,219 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/rdfio"
+)
+
+// Document is one document of a load. Its Body must fail, and not end, if it is cut off.
+type Document struct {
+	*rosiev1.Document
+	Body io.Reader
+}
+
+// Documents returns the next document of a load, and io.EOF once all have come whole.
+type Documents func(context.Context) (*Document, error)
+
+// Target is the graphs that a load is aimed at. The zero value is a load that only adds.
+type Target struct {
+	// Graphs is one graph or all of them. If it is one, statements in any other are an error.
+	Graphs *algebrav1.Graphs
+	// Replace drops what they hold.
+	Replace bool
+}
+
+// Loaded is the outcome of a load.
+type Loaded struct {
+	*rosiev1.LoadResponse
+	// TargetExisted is whether the target had triples before.
+	TargetExisted bool
+}
+
+// Load stores documents, all or nothing.
+func (c *Core) Load(ctx context.Context, client string, target Target, next Documents) (loaded Loaded, err error) {
+	err = c.run(ctx, &job{kind: kindLoad, client: client}, func(ctx context.Context) error {
+		loaded, err = c.newLoad(target).run(ctx, next)
+		return err
+	})
+	return loaded, err
+}
+
+// LoadAtStart waits for the executor, stores documents, and then lets requests in.
+func (c *Core) LoadAtStart(ctx context.Context, next Documents) (Loaded, error) {
+	const pause, pausesBetweenLogs = 50 * time.Millisecond, 200
+	for i, err := 1, c.checkExecutor(ctx); err != nil; i, err = i+1, c.checkExecutor(ctx) {
+		if i%pausesBetweenLogs == 0 {
+			slog.WarnContext(ctx, "waiting to load", "error", err)
+		}
+		if !sleep(ctx, pause) {
+			return Loaded{}, ctx.Err()
+		}
+	}
+	loaded, err := c.newLoad(Target{}).run(ctx, next)
+	c.loading.Store(err != nil)
+	return loaded, err
+}
+
+// maxRejectsSize keeps a LoadResponse well within a message.
+const maxRejectsSize = 3 << 20
+
+type load struct {
+	core        *Core
+	target      Target
+	response    *rosiev1.LoadResponse
+	rejectsSize int
+	// stream is opened for the first quads, so that a slow start holds nothing in the executor.
+	stream executorv1.ExecutorService_LoadClient
+	// storeFailed tells a failure of the executor from one of the documents.
+	storeFailed bool
+}
+
+func (c *Core) newLoad(target Target) *load {
+	return &load{core: c, target: target, response: &rosiev1.LoadResponse{}}
+}
+
+func (l *load) run(ctx context.Context, next Documents) (Loaded, error) {
+	// Ending the stream before its commit is what undoes a load that fails.
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	for {
+		document, err := next(ctx)
+		if err == io.EOF { //nolint:errorlint // A wrapped EOF is no clean end.
+			break
+		}
+		if err == nil {
+			err = l.core.parseDocument(ctx, document, l.reject, func(quads *algebrav1.Rows) error { return l.add(ctx, quads) })
+		}
+		if err != nil {
+			return Loaded{}, err
+		}
+	}
+	if err := l.send(ctx, &executorv1.LoadRequest{Commit: true}); err != nil {
+		return Loaded{}, err
+	}
+	stored, err := l.stream.CloseAndRecv()
+	if l.storeFailed = err != nil; l.storeFailed {
+		return Loaded{}, err
+	}
+	l.response.Inserted = stored.GetInserted()
+	return Loaded{LoadResponse: l.response, TargetExisted: stored.GetTargetExisted()}, nil
+}
+
+func (l *load) reject(reject *rosiev1.Reject) error {
+	l.response.Skipped++
+	reject.Text = Shorten(reject.GetText(), maxRejectsSize/4)
+	if l.rejectsSize += proto.Size(reject) + 8; l.rejectsSize <= maxRejectsSize {
+		l.response.Rejects = append(l.response.Rejects, reject)
+	}
+	return nil
+}
+
+func (l *load) add(ctx context.Context, quads *algebrav1.Rows) error {
+	if graphs := l.target.Graphs; graphs != nil && !graphs.GetAllNamed() {
+		if other := otherGraph(quads, graphs.GetNamed()); other != "" {
+			return fault.New(fault.Invalid, "the document has statements in the graph %.200s, which the request is not for", other.String())
+		}
+	}
+	l.response.Parsed += uint64(quads.GetCount())
+	return l.send(ctx, &executorv1.LoadRequest{Quads: quads})
+}
+
+// otherGraph returns a named graph in a table of quads that is not the given one, or no term.
+func otherGraph(quads *algebrav1.Rows, graph string) rdf.Term {
+	cells, ends := quads.GetCells(), quads.GetEnds()
+	for i := 3; i < len(cells); i += 4 {
+		number, start := cells[i], uint32(0)
+		if number == 0 {
+			continue
+		}
+		if number > 1 {
+			start = ends[number-2]
+		}
+		if term := quads.GetText()[start:ends[number-1]]; string(term) != graph {
+			return rdf.Term(term)
+		}
+	}
+	return ""
+}
+
+func (l *load) send(ctx context.Context, request *executorv1.LoadRequest) (err error) {
+	defer func() { l.storeFailed = err != nil }()
+	if l.stream == nil {
+		request.Target, request.Replace = l.target.Graphs, l.target.Replace
+		if l.stream, err = l.core.executor.Load(ctx); err != nil {
+			return err
+		}
+	}
+	if err = l.stream.Send(request); errors.Is(err, io.EOF) {
+		// The executor has ended the call, and its status says why.
+		if _, err = l.stream.CloseAndRecv(); err == nil {
+			err = errCutShort
+		}
+	}
+	return err
+}
+
+func (c *Core) parseDocument(ctx context.Context, d *Document, reject func(*rosiev1.Reject) error, emit func(*algebrav1.Rows) error) (err error) {
+	limits := c.config.Limits
+	options := rdfio.Options{
+		Format: d.GetFormat(), MediaType: d.GetMediaType(), Name: d.GetName(), Base: d.GetBaseIri(),
+		MaxTermSize: limits.MaxTermSize, MaxDecompressedSize: limits.MaxDecompressedSize, MaxJSONLDSize: limits.MaxJSONLDSize,
+		FetchContext: func(ctx context.Context, iri string) (io.ReadCloser, error) {
+			document, err := c.config.Remote.Fetch(ctx, iri, "application/ld+json, application/json;q=0.9")
+			if err != nil {
+				return nil, err
+			}
+			return document, nil
+		},
+	}
+	if d.GetSkipInvalid() {
+		options.OnInvalid = reject
+	}
+	if err := checkBase(options.Base); err != nil {
+		return err
+	}
+	if d.GetGraph() != "" {
+		if options.Graph, err = GraphTerm(d.GetGraph()); err != nil {
+			return err
+		}
+	}
+	body := &stickyReader{r: d.Body}
+	if err := rdfio.Parse(ctx, body, options, emit); err != nil && body.failure() == nil {
+		return err
+	}
+	// A parser may stop at the end of its syntax, or take a broken connection for broken syntax.
+	_, _ = io.Copy(io.Discard, body)
+	return body.failure()
+}
+
+// stickyReader repeats its first error, which a buffer or a decompressor above it may otherwise lose.
+type stickyReader struct {
+	r   io.Reader
+	err error
+}
+
+func (s *stickyReader) Read(p []byte) (n int, err error) {
+	if s.err == nil {
+		n, s.err = s.r.Read(p)
+	}
+	return n, s.err
+}
+
+func (s *stickyReader) failure() error {
+	if s.err == io.EOF { //nolint:errorlint // A wrapped EOF is no clean end.
+		return nil
+	}
+	return s.err
+}

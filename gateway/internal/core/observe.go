@@ -1,0 +1,98 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"regexp"
+	"strings"
+	"time"
+
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// Scope is the name under which the gateway's spans and metrics are made.
+const Scope = "github.com/rosie-sparql/rosie/gateway"
+
+// NewLatency returns a histogram of seconds.
+func NewLatency(name, description string) metric.Float64Histogram {
+	histogram, err := otel.Meter(Scope).Float64Histogram(name, metric.WithUnit("s"), metric.WithDescription(description),
+		metric.WithExplicitBucketBoundaries(.0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60, 300))
+	if err != nil {
+		otel.Handle(err)
+	}
+	return histogram
+}
+
+type metrics struct {
+	duration metric.Float64Histogram
+	gauges   metric.Registration
+}
+
+func newMetrics(js *jobs) *metrics {
+	meter := otel.Meter(Scope)
+	running, runningErr := meter.Int64ObservableGauge("rosie.requests.running", metric.WithDescription("Requests that are running."))
+	queued, queuedErr := meter.Int64ObservableGauge("rosie.requests.queued", metric.WithDescription("Requests that wait for their turn."))
+	gauges, err := meter.RegisterCallback(func(_ context.Context, observer metric.Observer) error {
+		n := len(js.turns)
+		observer.ObserveInt64(running, int64(n))
+		observer.ObserveInt64(queued, int64(max(len(js.list())-n, 0)))
+		return nil
+	}, running, queued)
+	if err := errors.Join(runningErr, queuedErr, err); err != nil {
+		otel.Handle(err)
+	}
+	return &metrics{
+		duration: NewLatency("rosie.request.duration", "How long requests took over gRPC or HTTP, by kind and status code."),
+		gauges:   gauges,
+	}
+}
+
+func (m *metrics) close() {
+	if m.gauges != nil {
+		_ = m.gauges.Unregister()
+	}
+}
+
+// observe counts a job that has ended, and logs it if it was slow.
+func (c *Core) observe(ctx context.Context, j *job, err error) {
+	took, code := time.Since(j.arrived), fault.Status(err).Code().String()
+	c.metrics.duration.Record(ctx, took.Seconds(), metric.WithAttributeSet(attribute.NewSet(
+		attribute.String("code", code), attribute.String("kind", j.kind))))
+	if slow := c.config.SlowQuery; slow <= 0 || took < slow || !j.isSPARQL() {
+		return
+	}
+	if !j.running.Load() {
+		j.waited = took
+	}
+	fields := []any{"id", j.id(), "kind", j.kind, "code", code, "duration", took, "queued", j.waited, "client", j.client}
+	if s := j.summary; s != nil {
+		fields = append(fields, "rows", s.GetRows(), "steps", s.GetSteps(), "replans", s.GetReplans())
+	}
+	slog.WarnContext(ctx, "slow query", append(fields, "text", excerpt(j.text))...)
+}
+
+// The second form is for a URL that is cut off before its "@" could come.
+var userInfo = regexp.MustCompile(`://[^/\s<>]*@|://[^/\s<>]*…$`)
+
+// excerpt returns the start of a request's text for an operator to see, without the passwords in its URLs.
+func excerpt(text string) string {
+	return userInfo.ReplaceAllStringFunc(Shorten(text, 4000), func(match string) string {
+		if strings.HasSuffix(match, "@") {
+			return "://***@"
+		}
+		return "://…"
+	})
+}
+
+// Shorten returns text as valid UTF-8, cut after about size bytes.
+func Shorten(text string, size int) string {
+	if len(text) <= size {
+		return strings.ToValidUTF8(text, "\ufffd")
+	}
+	return strings.ToValidUTF8(text[:size], "") + "…"
+}

@@ -1,0 +1,101 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rows"
+)
+
+// Sink takes a query's answer to the client.
+type Sink interface {
+	// Prepare is called before the query runs, and sends nothing, so that an early failure can still be a status.
+	// When ctx ends, a blocked Rows or End must return.
+	Prepare(ctx context.Context, form rosiev1.QueryForm, variables []string) error
+	Rows(rows.Table) error
+	// End is called only for a whole answer.
+	End(*rosiev1.QuerySummary) error
+}
+
+// IsGraph reports whether the answer to a form of query is triples.
+func IsGraph(form rosiev1.QueryForm) bool {
+	return form == rosiev1.QueryForm_QUERY_FORM_CONSTRUCT || form == rosiev1.QueryForm_QUERY_FORM_DESCRIBE
+}
+
+var (
+	tripleColumns = []string{"subject", "predicate", "object"}
+	errCutShort   = fault.New(fault.Unavailable, "the executor ended its answer early")
+)
+
+// Query runs a query.
+func (c *Core) Query(ctx context.Context, r *Request, sink Sink) error {
+	j := r.job(kindQuery)
+	return c.run(ctx, j, func(ctx context.Context) error {
+		query, err := c.parseQuery(ctx, r)
+		if err != nil {
+			return err
+		}
+		variables := query.GetVariables()
+		if IsGraph(query.GetForm()) {
+			variables = tripleColumns
+		}
+		if err := sink.Prepare(ctx, query.GetForm(), variables); err != nil {
+			return err
+		}
+		request := &executorv1.ExecuteRequest{Query: query, Options: c.executorOptions(r)}
+		var stream executorv1.ExecutorService_ExecuteClient
+		response, err := retry(ctx, func() (first *executorv1.ExecuteResponse, err error) {
+			stream, err = c.executor.Execute(ctx, request)
+			for err == nil && first.GetRows().GetCount() == 0 && first.GetSummary() == nil {
+				first, err = receive(stream)
+			}
+			return first, err
+		})
+		for ; err == nil; response, err = receive(stream) {
+			table, err := rows.Open(response.GetRows(), len(variables))
+			if err != nil {
+				return err
+			}
+			if table.Len > 0 && query.GetForm() != rosiev1.QueryForm_QUERY_FORM_ASK {
+				if err := sink.Rows(table); err != nil {
+					return err
+				}
+			}
+			if j.summary = response.GetSummary(); j.summary != nil {
+				// Waiting for the status keeps a client that hangs up at once from cancelling the executor's cleanup.
+				// Whatever it is, the answer is whole.
+				_, _ = stream.Recv()
+				return sink.End(j.summary)
+			}
+		}
+		return err
+	})
+}
+
+func receive(stream executorv1.ExecutorService_ExecuteClient) (*executorv1.ExecuteResponse, error) {
+	response, err := stream.Recv()
+	if errors.Is(err, io.EOF) {
+		return nil, errCutShort
+	}
+	return response, err
+}
+
+// Explain plans a query, and with analyze runs it.
+func (c *Core) Explain(ctx context.Context, r *Request, analyze bool) (explanation *rosiev1.Explanation, err error) {
+	err = c.run(ctx, r.job(kindExplain), func(ctx context.Context) error {
+		query, err := c.parseQuery(ctx, r)
+		if err != nil {
+			return err
+		}
+		response, err := retry(ctx, func() (*executorv1.ExplainResponse, error) {
+			return c.executor.Explain(ctx, &executorv1.ExplainRequest{Query: query, Options: c.executorOptions(r), Analyze: analyze})
+		})
+		explanation = response.GetExplanation()
+		return err
+	})
+	return explanation, err
+}

@@ -1,0 +1,168 @@
+package core
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	otelcodes "go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/trace"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/rosie-sparql/rosie/gateway/internal/sparql"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/apiterm"
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/syntax"
+)
+
+// Request is a query or an update as the client sent it.
+type Request struct {
+	Text, Base        string
+	Parameters        map[string]*rosiev1.Term
+	Dataset           *rosiev1.Dataset
+	Strategy          rosiev1.Strategy
+	UnionDefaultGraph *bool
+	// Timeout, if it is not zero, shortens the server's.
+	Timeout time.Duration
+	// Client is the caller's address.
+	Client string
+}
+
+func (r *Request) job(kind string) *job {
+	return &job{kind: kind, text: r.Text, client: r.Client, timeout: r.Timeout}
+}
+
+func (c *Core) executorOptions(r *Request) *executorv1.Options {
+	options := &executorv1.Options{Strategy: r.Strategy, UnionDefaultGraph: c.config.UnionDefaultGraph}
+	if r.UnionDefaultGraph != nil {
+		options.UnionDefaultGraph = *r.UnionDefaultGraph
+	}
+	return options
+}
+
+// parserOptions checks all of a request but its text, and returns its size too.
+func (c *Core) parserOptions(r *Request) (options sparql.Options, size int64, err error) {
+	options = sparql.Options{Base: r.Base, MaxNesting: c.config.Limits.MaxNesting}
+	size = int64(len(r.Text))
+	if _, known := rosiev1.Strategy_name[int32(r.Strategy)]; !known {
+		return options, 0, fault.New(fault.Invalid, "there is no strategy %d", r.Strategy)
+	}
+	if err := checkBase(r.Base); err != nil {
+		return options, 0, err
+	}
+	if len(r.Parameters) > 0 {
+		options.Parameters = make(map[string]rdf.Term, len(r.Parameters))
+	}
+	for name, message := range r.Parameters {
+		if name == "" || syntax.ScanVarName([]byte(name)) != len(name) {
+			return options, 0, fault.New(fault.Invalid, `the parameter name %.100q is not a variable's name without "?"`, name)
+		}
+		if options.Parameters[name], err = apiterm.Check(message); err != nil {
+			return options, 0, fault.New(fault.Invalid, "parameter %.100s: %v", name, err)
+		}
+		size += int64(len(options.Parameters[name]))
+	}
+	if size > c.config.Limits.MaxQuerySize {
+		return options, 0, c.config.Limits.QueryTooLarge()
+	}
+	if d := r.Dataset; len(d.GetDefaultGraphs())+len(d.GetNamedGraphs()) > 0 {
+		options.Dataset = &algebrav1.Dataset{}
+		if options.Dataset.DefaultGraphs, err = graphTerms(d.GetDefaultGraphs()); err == nil {
+			options.Dataset.NamedGraphs, err = graphTerms(d.GetNamedGraphs())
+		}
+	}
+	return options, size, err
+}
+
+func checkBase(iri string) error {
+	if iri == "" {
+		return nil
+	}
+	if err := syntax.CheckIRI(iri); err != nil {
+		return fault.New(fault.Invalid, "the base IRI: %v", err)
+	}
+	return nil
+}
+
+// GraphTerm returns the term for the IRI of a graph that a client names.
+func GraphTerm(iri string) (rdf.Term, error) {
+	if err := syntax.CheckIRI(iri); err != nil {
+		return "", fault.New(fault.Invalid, "the graph's name: %v", err)
+	}
+	return rdf.IRI(iri), nil
+}
+
+func graphTerms(iris []string) (terms []string, err error) {
+	for _, iri := range iris {
+		term, err := GraphTerm(iri)
+		if err != nil {
+			return nil, err
+		}
+		terms = append(terms, string(term))
+	}
+	return terms, nil
+}
+
+// parse runs one of the two parsers, under a span and within the limits.
+func parse[M proto.Message](ctx context.Context, c *Core, r *Request, parser func(string, sparql.Options) (M, error)) (parsed M, err error) {
+	span := startParsing(ctx, r, false)
+	defer span.End()
+	options, size, err := c.parserOptions(r)
+	if err == nil {
+		parsed, err = parser(r.Text, options)
+	}
+	// The margin is for the datatype of a number, which a short text does not spell out.
+	if err == nil && size+int64(len(r.Base))+64 > c.config.Limits.MaxTermSize {
+		err = c.config.Limits.checkTerms(parsed.ProtoReflect())
+	}
+	if err != nil {
+		span.SetStatus(otelcodes.Error, fault.Status(err).Code().String())
+	}
+	return parsed, err
+}
+
+func startParsing(ctx context.Context, r *Request, cached bool) trace.Span {
+	if !trace.SpanFromContext(ctx).IsRecording() {
+		return trace.SpanFromContext(context.Background())
+	}
+	_, span := otel.Tracer(Scope).Start(ctx, "parse", trace.WithAttributes(
+		attribute.Int("rosie.query.size", len(r.Text)), attribute.Bool("rosie.query.cached", cached)))
+	return span
+}
+
+// The cache of parsed queries takes some tens of MiB at worst.
+const (
+	cachedQueries = 256
+	maxCachedSize = 16 << 10
+)
+
+type parseKey struct {
+	text, base string
+	strategy   rosiev1.Strategy
+}
+
+// parseQuery returns a message that other requests may share.
+func (c *Core) parseQuery(ctx context.Context, r *Request) (*algebrav1.Query, error) {
+	if len(r.Text)+len(r.Base) > maxCachedSize || len(r.Parameters)+len(r.Dataset.GetDefaultGraphs())+len(r.Dataset.GetNamedGraphs()) > 0 {
+		return parse(ctx, c, r, sparql.ParseQuery)
+	}
+	// The strategy is in the key because a hit skips the check of it.
+	key := parseKey{r.Text, r.Base, r.Strategy}
+	if query, found := c.parsed.Get(key); found {
+		startParsing(ctx, r, true).End()
+		return query, nil
+	}
+	query, err := parse(ctx, c, r, sparql.ParseQuery)
+	if err == nil && proto.Size(query) <= maxCachedSize {
+		// The text may be a small part of a large request.
+		key.text = strings.Clone(key.text)
+		c.parsed.Add(key, query)
+	}
+	return query, err
+}

@@ -1,0 +1,127 @@
+package core
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"net/url"
+	"path"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/rosie-sparql/rosie/gateway/internal/sparql"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/remote"
+)
+
+// Update runs an update request. It is never tried again, since a failed call may yet have committed.
+func (c *Core) Update(ctx context.Context, r *Request) (outcome *rosiev1.UpdateResponse, err error) {
+	err = c.run(ctx, r.job(kindUpdate), func(ctx context.Context) error {
+		update, err := parse(ctx, c, r, sparql.ParseUpdate)
+		if err != nil {
+			return err
+		}
+		if operations := update.GetOperations(); len(operations) == 1 && operations[0].GetLoad() != nil {
+			outcome, err = c.streamLoad(ctx, operations[0].GetLoad())
+			return err
+		}
+		if err := c.inlineLoads(ctx, update, c.config.Limits.MaxQuerySize-int64(len(r.Text))); err != nil {
+			return err
+		}
+		response, err := c.executor.Update(ctx, &executorv1.UpdateRequest{Update: update, Options: c.executorOptions(r)})
+		outcome = response.GetOutcome()
+		return err
+	})
+	return outcome, err
+}
+
+// Clear empties graphs.
+func (c *Core) Clear(ctx context.Context, client string, graphs *algebrav1.Graphs) (outcome *rosiev1.UpdateResponse, err error) {
+	err = c.run(ctx, &job{kind: kindUpdate, client: client}, func(ctx context.Context) error {
+		update := &algebrav1.Update{Operations: []*algebrav1.Operation{{Kind: &algebrav1.Operation_Clear{Clear: graphs}}}}
+		response, err := c.executor.Update(ctx, &executorv1.UpdateRequest{Update: update})
+		outcome = response.GetOutcome()
+		return err
+	})
+	return outcome, err
+}
+
+const acceptRDF = "text/turtle, application/n-triples, application/trig, application/n-quads, " +
+	"application/rdf+xml;q=0.9, application/ld+json;q=0.8, */*;q=0.1"
+
+func fetchedDocument(fetched *remote.Document, operation *algebrav1.Load) *Document {
+	document := &rosiev1.Document{MediaType: fetched.MediaType, BaseIri: fetched.URL, Graph: rdf.Term(operation.GetGraph()).Value()}
+	if u, err := url.Parse(fetched.URL); err == nil {
+		document.Name = path.Join(u.Host, u.EscapedPath())
+	}
+	return &Document{Document: document, Body: fetched}
+}
+
+// streamLoad runs a LOAD of any size.
+func (c *Core) streamLoad(ctx context.Context, operation *algebrav1.Load) (*rosiev1.UpdateResponse, error) {
+	fetched, err := c.config.Remote.Fetch(ctx, operation.GetSource(), acceptRDF)
+	if err != nil {
+		return &rosiev1.UpdateResponse{}, unlessSilent(ctx, operation, err)
+	}
+	defer fetched.Close()
+	l := c.newLoad(Target{})
+	loaded, err := l.run(ctx, One(fetchedDocument(fetched, operation)))
+	if err != nil && !l.storeFailed {
+		err = unlessSilent(ctx, operation, err)
+	}
+	return &rosiev1.UpdateResponse{Inserted: loaded.GetInserted()}, err
+}
+
+// One returns the Documents of a load of one.
+func One(document *Document) Documents {
+	return func(context.Context) (next *Document, err error) {
+		if next, document = document, nil; next == nil {
+			return nil, io.EOF
+		}
+		return next, nil
+	}
+}
+
+// inlineLoads makes each LOAD an INSERT DATA, with room bytes for them all.
+func (c *Core) inlineLoads(ctx context.Context, update *algebrav1.Update, room int64) error {
+	for _, operation := range update.GetOperations() {
+		load := operation.GetLoad()
+		if load == nil {
+			continue
+		}
+		quads, size := &algebrav1.Quads{}, int64(0)
+		fetched, err := c.config.Remote.Fetch(ctx, load.GetSource(), acceptRDF)
+		if err == nil {
+			err = c.parseDocument(ctx, fetchedDocument(fetched, load), nil, func(table *algebrav1.Rows) error {
+				quads.Batches = append(quads.Batches, table)
+				if size += int64(proto.Size(table)); size > room {
+					return fault.Limit("max-query-size", "with its LOADs the request is larger than %d bytes; send a large LOAD alone",
+						c.config.Limits.MaxQuerySize)
+				}
+				return nil
+			})
+			_ = fetched.Close()
+		}
+		if err != nil {
+			// SILENT is for a document's faults, not for a request that is too large.
+			if size > room || unlessSilent(ctx, load, err) != nil {
+				return err
+			}
+			quads.Batches, size = nil, 0
+		}
+		operation.Kind, room = &algebrav1.Operation_InsertData{InsertData: quads}, room-size
+	}
+	return nil
+}
+
+func unlessSilent(ctx context.Context, operation *algebrav1.Load, err error) error {
+	if !operation.GetSilent() || ctx.Err() != nil {
+		return err
+	}
+	slog.InfoContext(ctx, "LOAD SILENT failed", "error", err)
+	return nil
+}

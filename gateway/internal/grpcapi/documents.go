@@ -1,0 +1,109 @@
+package grpcapi
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/rosie-sparql/rosie/gateway/internal/core"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+func (s *service) Load(stream rosiev1.RosieService_LoadServer) error {
+	ctx := stream.Context()
+	loaded, err := s.core.Load(ctx, clientOf(ctx), core.Target{}, (&upload{stream: stream, limits: s.core.Limits()}).next)
+	if err != nil {
+		return err
+	}
+	return stream.SendAndClose(loaded.LoadResponse)
+}
+
+// upload cuts the messages of a Load into documents, and is the body of the current one.
+type upload struct {
+	ctx    context.Context
+	stream rosiev1.RosieService_LoadServer
+	limits core.Limits
+	chunk  []byte
+	// boundary is a Document or a LoadCommit that has come and that next has not yet seen.
+	boundary *rosiev1.LoadRequest
+}
+
+func (u *upload) receive() error {
+	request := &rosiev1.LoadRequest{}
+	if err := await(u.ctx, u.limits, u.stream.RecvMsg, request); errors.Is(err, io.EOF) {
+		return fault.New(fault.Invalid, "the load ended without a LoadCommit, and nothing was stored")
+	} else if err != nil {
+		return err
+	}
+	switch part := request.GetPart().(type) {
+	case *rosiev1.LoadRequest_Chunk:
+		u.chunk = part.Chunk
+	case nil:
+		return fault.New(fault.Invalid, "a message of the load is not a document, a chunk or a commit")
+	default:
+		u.boundary = request
+	}
+	return nil
+}
+
+func (u *upload) next(ctx context.Context) (*core.Document, error) {
+	u.ctx = ctx
+	if u.boundary == nil {
+		if err := u.receive(); err != nil {
+			return nil, err
+		}
+	}
+	request := u.boundary
+	u.boundary = nil
+	switch {
+	case request == nil:
+		return nil, fault.New(fault.Invalid, "the load has a chunk before its first Document")
+	case request.GetCommit() != nil:
+		return nil, io.EOF
+	default:
+		return &core.Document{Document: request.GetDocument(), Body: u}, nil
+	}
+}
+
+func (u *upload) Read(p []byte) (int, error) {
+	for len(u.chunk) == 0 {
+		if u.boundary != nil {
+			return 0, io.EOF
+		}
+		if err := u.receive(); err != nil {
+			return 0, err
+		}
+	}
+	n := copy(p, u.chunk)
+	u.chunk = u.chunk[n:]
+	return n, nil
+}
+
+func (s *service) Dump(request *rosiev1.DumpRequest, stream rosiev1.RosieService_DumpServer) error {
+	graphs := &algebrav1.Graphs{DefaultGraph: true, AllNamed: !request.GetDefaultGraph()}
+	if scope, named := request.GetScope().(*rosiev1.DumpRequest_Graph); named {
+		term, err := core.GraphTerm(scope.Graph)
+		if err != nil {
+			return err
+		}
+		graphs = &algebrav1.Graphs{Named: string(term)}
+	}
+	return s.core.Dump(stream.Context(), clientOf(stream.Context()), graphs, request.GetFormat(), func(ctx context.Context) io.Writer {
+		return &download{sender{ctx: ctx, stream: stream, limits: s.core.Limits()}}
+	})
+}
+
+// download sends what is written as the chunks of a Dump.
+type download struct{ sender }
+
+func (d *download) Write(p []byte) (int, error) {
+	for chunk := range slices.Chunk(p, partSize) {
+		if err := d.send(&rosiev1.DumpResponse{Chunk: slices.Clone(chunk)}); err != nil {
+			return 0, err
+		}
+	}
+	return len(p), nil
+}

@@ -1,0 +1,80 @@
+// Package grpcapi serves rosie.v1.
+package grpcapi
+
+import (
+	"context"
+
+	"google.golang.org/grpc/peer"
+
+	"github.com/rosie-sparql/rosie/gateway/internal/core"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+)
+
+type service struct {
+	rosiev1.UnimplementedRosieServiceServer
+	core *core.Core
+}
+
+// New returns the service. It checks no keys: see Guard.
+func New(c *core.Core) rosiev1.RosieServiceServer { return &service{core: c} }
+
+func clientOf(ctx context.Context) string {
+	if p, ok := peer.FromContext(ctx); ok {
+		return p.Addr.String()
+	}
+	return ""
+}
+
+func queryRequest(ctx context.Context, q *rosiev1.QueryRequest) *core.Request {
+	r := &core.Request{
+		Text: q.GetQuery(), Base: q.GetBaseIri(), Parameters: q.GetParameters(), Dataset: q.GetDataset(),
+		Strategy: q.GetStrategy(), Client: clientOf(ctx),
+	}
+	if q != nil {
+		r.UnionDefaultGraph = q.UnionDefaultGraph
+	}
+	return r
+}
+
+func (s *service) Query(request *rosiev1.QueryRequest, stream rosiev1.RosieService_QueryServer) error {
+	ctx := stream.Context()
+	return s.core.Query(ctx, queryRequest(ctx, request), &answer{sender: sender{stream: stream, limits: s.core.Limits()}})
+}
+
+func (s *service) Explain(ctx context.Context, request *rosiev1.ExplainRequest) (*rosiev1.ExplainResponse, error) {
+	explanation, err := s.core.Explain(ctx, queryRequest(ctx, request.GetQuery()), request.GetAnalyze())
+	if err != nil {
+		return nil, err
+	}
+	fitExplanation(explanation)
+	return &rosiev1.ExplainResponse{Explanation: explanation}, nil
+}
+
+func (s *service) Update(ctx context.Context, u *rosiev1.UpdateRequest) (*rosiev1.UpdateResponse, error) {
+	return s.core.Update(ctx, &core.Request{
+		Text: u.GetUpdate(), Base: u.GetBaseIri(), Parameters: u.GetParameters(), Dataset: u.GetDataset(),
+		Strategy: u.GetStrategy(), UnionDefaultGraph: u.UnionDefaultGraph, Client: clientOf(ctx),
+	})
+}
+
+func (s *service) GetStatistics(ctx context.Context, _ *rosiev1.GetStatisticsRequest) (*rosiev1.GetStatisticsResponse, error) {
+	statistics, err := s.core.Statistics(ctx, clientOf(ctx))
+	if err != nil {
+		return nil, err
+	}
+	statistics.TopPredicates = fitting(statistics.GetTopPredicates(), maxResponse/2)
+	statistics.TopClasses = fitting(statistics.GetTopClasses(), maxResponse/2)
+	return statistics, nil
+}
+
+func (s *service) Compact(ctx context.Context, _ *rosiev1.CompactRequest) (*rosiev1.CompactResponse, error) {
+	return s.core.Compact(ctx, clientOf(ctx))
+}
+
+func (s *service) ListQueries(context.Context, *rosiev1.ListQueriesRequest) (*rosiev1.ListQueriesResponse, error) {
+	return &rosiev1.ListQueriesResponse{Queries: fitting(s.core.Running(), maxResponse)}, nil
+}
+
+func (s *service) CancelQuery(_ context.Context, request *rosiev1.CancelQueryRequest) (*rosiev1.CancelQueryResponse, error) {
+	return &rosiev1.CancelQueryResponse{}, s.core.Cancel(request.GetId())
+}

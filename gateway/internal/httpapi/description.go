@@ -1,0 +1,45 @@
+package httpapi
+
+import (
+	"net/url"
+
+	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/rdfio"
+)
+
+const (
+	sd      = "http://www.w3.org/ns/sparql-service-description#"
+	formats = "http://www.w3.org/ns/formats/"
+)
+
+// describeService writes the SPARQL 1.1 Service Description.
+func describeService(x *exchange, parameters url.Values) error {
+	chosen, err := negotiate(x.r, parameters, graphOffers)
+	if err != nil {
+		// Clients test an endpoint with no query and the Accept header of one.
+		chosen = graphOffers[0]
+	}
+	x.out.contentType = chosen.contentType()
+	writer := rdfio.NewWriter(&x.out, chosen.rdf)
+	state := func(predicate, namespace string, names ...string) {
+		for _, name := range names {
+			// Close reports a failure.
+			_ = writer.Write(rdf.Quad{Subject: rdf.Blank("service"), Predicate: rdf.IRI(predicate), Object: rdf.IRI(namespace + name)})
+		}
+	}
+	state(rdf.RDFType, sd, "Service")
+	state(sd+"endpoint", x.origin(), x.r.URL.Path)
+	state(sd+"supportedLanguage", sd, "SPARQL10Query", "SPARQL11Query")
+	if !x.policy.ReadOnly() {
+		state(sd+"supportedLanguage", sd, "SPARQL11Update")
+	}
+	if x.core.UnionDefaultGraph() {
+		state(sd+"feature", sd, "UnionDefaultGraph")
+	}
+	state(sd+"defaultEntailmentRegime", "http://www.w3.org/ns/entailment/", "Simple")
+	rdfFormats := []string{"Turtle", "N-Triples", "TriG", "N-Quads", "RDF_XML", "JSON-LD"}
+	state(sd+"resultFormat", formats+"SPARQL_Results_", "JSON", "XML", "CSV", "TSV")
+	state(sd+"resultFormat", formats, rdfFormats...)
+	state(sd+"inputFormat", formats, rdfFormats...)
+	return writer.Close()
+}

@@ -1,0 +1,127 @@
+package httpapi
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"strconv"
+
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc/codes"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// protocolError is a fault that only HTTP has.
+type protocolError struct {
+	status int
+	cause  *fault.Error
+}
+
+func refuse(status int, format string, args ...any) error {
+	return &protocolError{status, fault.New(fault.Invalid, format, args...)}
+}
+
+func (e *protocolError) Error() string { return e.cause.Error() }
+func (e *protocolError) Unwrap() error { return e.cause }
+
+// statusCancelled is the status that proxies and gRPC gateways use for a cancelled request.
+const statusCancelled = 499
+
+var (
+	codeStatuses = map[codes.Code]int{
+		codes.InvalidArgument:    http.StatusBadRequest,
+		codes.Unauthenticated:    http.StatusUnauthorized,
+		codes.PermissionDenied:   http.StatusForbidden,
+		codes.NotFound:           http.StatusNotFound,
+		codes.AlreadyExists:      http.StatusConflict,
+		codes.Aborted:            http.StatusConflict,
+		codes.ResourceExhausted:  http.StatusUnprocessableEntity,
+		codes.Canceled:           statusCancelled,
+		codes.Unimplemented:      http.StatusNotImplemented,
+		codes.FailedPrecondition: http.StatusBadGateway,
+		codes.Unavailable:        http.StatusServiceUnavailable,
+		codes.DeadlineExceeded:   http.StatusGatewayTimeout,
+	}
+	// Clients retry 429 by themselves, so it is kept for the one limit that waiting helps with.
+	limitStatuses = map[string]int{
+		"max-concurrent-queries": http.StatusTooManyRequests,
+		"max-query-size":         http.StatusRequestEntityTooLarge,
+		"max-term-size":          http.StatusRequestEntityTooLarge,
+		"max-decompressed-size":  http.StatusRequestEntityTooLarge,
+		"max-jsonld-size":        http.StatusRequestEntityTooLarge,
+		"query-timeout":          http.StatusGatewayTimeout,
+		"stall-timeout":          http.StatusRequestTimeout,
+	}
+)
+
+// problem is an error as RFC 9457 has it, with the details of the gRPC API.
+type problem struct {
+	Status   int    `json:"status"`
+	Detail   string `json:"detail"`
+	Reason   string `json:"reason,omitempty"`
+	Document string `json:"document,omitempty"`
+	Line     int    `json:"line,omitempty"`
+	Column   int    `json:"column,omitempty"`
+	Limit    string `json:"limit,omitempty"`
+}
+
+func problemOf(err error) problem {
+	s := fault.Status(err)
+	p := problem{Status: http.StatusInternalServerError, Detail: s.Message()}
+	for _, detail := range s.Details() {
+		if info, ok := detail.(*errdetails.ErrorInfo); ok {
+			metadata := info.GetMetadata()
+			p.Reason, p.Document, p.Limit = info.GetReason(), metadata["document"], metadata["limit"]
+			p.Line, _ = strconv.Atoi(metadata["line"])
+			p.Column, _ = strconv.Atoi(metadata["column"])
+		}
+	}
+	if e, ok := errors.AsType[*protocolError](err); ok {
+		p.Status = e.status
+	} else if status, ok := limitStatuses[p.Limit]; ok {
+		p.Status = status
+	} else if status, ok := codeStatuses[s.Code()]; ok {
+		p.Status = status
+	}
+	return p
+}
+
+// fail logs an error, sends it if nothing was sent yet, and returns its status.
+func (x *exchange) fail(err error) int {
+	p, level := problemOf(err), slog.LevelDebug
+	switch {
+	case p.Status == http.StatusInternalServerError:
+		level = slog.LevelError
+	// The log is the only place for the cause of an aborted response.
+	case p.Status == http.StatusServiceUnavailable || x.out.streaming && p.Status != statusCancelled:
+		level = slog.LevelWarn
+	case p.Status == http.StatusUnauthorized || p.Status == http.StatusForbidden || p.Limit != "":
+		level = slog.LevelInfo
+	}
+	slog.Log(x.r.Context(), level, "request failed", "route", x.r.Pattern, "status", p.Status, "aborted", x.out.streaming,
+		"client", x.r.RemoteAddr, "error", p.Detail)
+	if x.out.streaming {
+		return p.Status
+	}
+
+	switch header := x.out.w.Header(); p.Status {
+	case http.StatusUnauthorized:
+		header.Set("WWW-Authenticate", `Bearer realm="rosie"`)
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		header.Set("Retry-After", "1")
+	}
+	x.out.reset(p.Status)
+	if asksFor(x.r, problemType) {
+		x.out.contentType = problemType
+		_ = json.NewEncoder(&x.out).Encode(p)
+	} else {
+		_ = x.text(fmt.Sprintln(p.Detail))
+	}
+	_ = x.out.finish()
+	return p.Status
+}
+
+const problemType = "application/problem+json"

@@ -1,0 +1,136 @@
+package httpapi
+
+import (
+	"errors"
+	"io"
+	"mime"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/klauspost/compress/gzip"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// expectBody gives the client until the stall timeout to send more of a body. Call done when no longer reading.
+func (x *exchange) expectBody() (done func()) {
+	if x.r.ContentLength == 0 {
+		return func() {}
+	}
+	control := http.NewResponseController(x.out.w)
+	_ = control.SetReadDeadline(time.Now().Add(x.out.limits.StallTimeout))
+	return func() {
+		// In HTTP/2 the deadline would run on while the server is the slow one. In HTTP/1 it only affects reads, and
+		// has to stay for net/http's own reading of a body that the handler left.
+		if x.r.ProtoMajor > 1 {
+			_ = control.SetReadDeadline(time.Time{})
+		}
+	}
+}
+
+// input is the body of a request, whose failures are the client's fault.
+type input struct {
+	x   *exchange
+	err error
+}
+
+func (in *input) Read(p []byte) (n int, err error) {
+	// After the body's end net/http watches the connection, and would take a deadline for the client leaving.
+	if in.err == nil {
+		defer in.x.expectBody()()
+		n, err = in.x.r.Body.Read(p)
+		if in.err = unreadable(err); errors.Is(err, os.ErrDeadlineExceeded) {
+			in.err = in.x.out.limits.Stalled()
+		}
+	}
+	return n, in.err
+}
+
+// checked is a decoder on top of the body, whose failures are the client's fault too.
+type checked struct{ r io.Reader }
+
+func (c checked) Read(p []byte) (int, error) {
+	n, err := c.r.Read(p)
+	return n, unreadable(err)
+}
+
+func unreadable(err error) error {
+	if known, ok := errors.AsType[*fault.Error](err); ok {
+		return known
+	}
+	if err == nil || err == io.EOF { //nolint:errorlint // A wrapped EOF is no clean end.
+		return err
+	}
+	return fault.New(fault.Invalid, "the body is cut off or damaged: %v", err)
+}
+
+// body returns the request's body, and whether it is in gzip.
+func (x *exchange) body() (body io.Reader, zipped bool, err error) {
+	switch encoding := strings.ToLower(strings.Join(x.r.Header["Content-Encoding"], ",")); encoding {
+	case "", "identity":
+		return &input{x: x}, false, nil
+	case "gzip", "x-gzip":
+		return &input{x: x}, true, nil
+	default:
+		return nil, false, refuse(http.StatusUnsupportedMediaType, "the Content-Encoding %.40q is not supported; use gzip", encoding)
+	}
+}
+
+// readText returns the whole body, of at most limit bytes.
+func (x *exchange) readText(limit int64) (string, error) {
+	body, zipped, err := x.body()
+	if err != nil {
+		return "", err
+	}
+	if x.r.ContentLength > limit {
+		return "", x.out.limits.QueryTooLarge()
+	}
+	if zipped {
+		if body, err = gzip.NewReader(body); errors.Is(err, io.EOF) {
+			return "", unreadable(io.ErrUnexpectedEOF)
+		} else if err != nil {
+			return "", unreadable(err)
+		}
+	}
+	text, err := io.ReadAll(io.LimitReader(checked{body}, limit+1))
+	if err == nil && int64(len(text)) > limit {
+		err = x.out.limits.QueryTooLarge()
+	}
+	return string(text), err
+}
+
+// contentType returns the body's media type, and refuses a declared charset other than UTF-8.
+func (x *exchange) contentType() (string, error) {
+	mediaType, parameters, _ := mime.ParseMediaType(x.r.Header.Get("Content-Type"))
+	switch charset := strings.ToLower(parameters["charset"]); charset {
+	case "", "utf-8", "utf8", "us-ascii":
+		return mediaType, nil
+	default:
+		return "", refuse(http.StatusUnsupportedMediaType, "the charset %.40q is not supported; SPARQL is sent in UTF-8", charset)
+	}
+}
+
+// addParameters decodes a form or a query string into values. Unlike url.ParseQuery it takes a bare ";", which
+// people type in the SPARQL of a URL.
+func addParameters(values url.Values, encoded string) error {
+	const maxParameters = 100_000
+	if strings.Count(encoded, "&") >= maxParameters {
+		return fault.New(fault.Invalid, "the request has more than %d parameters", maxParameters)
+	}
+	for pair := range strings.SplitSeq(encoded, "&") {
+		if pair == "" {
+			continue
+		}
+		name, value, _ := strings.Cut(pair, "=")
+		name, nameErr := url.QueryUnescape(name)
+		value, valueErr := url.QueryUnescape(value)
+		if err := errors.Join(nameErr, valueErr); err != nil {
+			return fault.New(fault.Invalid, "the parameters are not URL-encoded: %v", err)
+		}
+		values[name] = append(values[name], value)
+	}
+	return nil
+}

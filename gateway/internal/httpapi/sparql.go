@@ -1,0 +1,241 @@
+package httpapi
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/rosie-sparql/rosie/gateway/internal/access"
+	"github.com/rosie-sparql/rosie/gateway/internal/core"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/rdfio"
+	"github.com/rosie-sparql/rosie/services/results"
+	"github.com/rosie-sparql/rosie/services/rows"
+)
+
+func serveSPARQL(x *exchange) error {
+	parameters, err := x.operationParameters()
+	if err != nil {
+		return err
+	}
+	isQuery, isUpdate := parameters.Has("query"), parameters.Has("update")
+	switch {
+	case isQuery && isUpdate:
+		return fault.New(fault.Invalid, "the request has both a query and an update")
+	case isUpdate:
+		return serveUpdate(x, parameters)
+	case !isQuery && x.r.Method != http.MethodPost:
+		return describeService(x, parameters)
+	}
+	request, err := x.request(parameters, "query", "default-graph-uri", "named-graph-uri")
+	if err != nil {
+		return err
+	}
+	return x.core.Query(x.r.Context(), request, &answer{x: x, parameters: parameters})
+}
+
+func serveUpdate(x *exchange, parameters url.Values) error {
+	if x.r.Method != http.MethodPost {
+		x.out.w.Header().Set("Allow", http.MethodPost)
+		return refuse(http.StatusMethodNotAllowed, "an update must be sent by POST")
+	}
+	if err := x.policy.CheckRequest(x.r, access.Write); err != nil {
+		return err
+	}
+	request, err := x.request(parameters, "update", "using-graph-uri", "using-named-graph-uri")
+	if err != nil {
+		return err
+	}
+	outcome, err := x.core.Update(x.r.Context(), request)
+	if err != nil {
+		return err
+	}
+	return x.written(outcome)
+}
+
+func serveExplain(x *exchange) error {
+	parameters, err := x.operationParameters()
+	if err != nil {
+		return err
+	}
+	request, err := x.request(parameters, "query", "default-graph-uri", "named-graph-uri")
+	if err != nil {
+		return err
+	}
+	analyze, err := flag(parameters, "analyze")
+	if err != nil {
+		return err
+	}
+	explanation, err := x.core.Explain(x.r.Context(), request, analyze != nil && *analyze)
+	if err != nil {
+		return err
+	}
+	return x.json(explanation)
+}
+
+func (x *exchange) json(message proto.Message) error {
+	body, err := protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(message)
+	if err != nil {
+		return err
+	}
+	x.out.contentType = "application/json"
+	_, err = x.out.Write(append(body, '\n'))
+	return err
+}
+
+// written answers a write, with its counts if the client asks for JSON.
+func (x *exchange) written(outcome proto.Message) error {
+	if asksFor(x.r, "application/json") {
+		return x.json(outcome)
+	}
+	if x.out.status == http.StatusOK {
+		x.out.status = http.StatusNoContent
+	}
+	return nil
+}
+
+// operationParameters returns the parameters of the URL and of the body, which may itself be the query or the update.
+func (x *exchange) operationParameters() (url.Values, error) {
+	parameters := url.Values{}
+	if err := addParameters(parameters, x.r.URL.RawQuery); err != nil || x.r.Method != http.MethodPost {
+		return parameters, err
+	}
+	if x.r.ContentLength == 0 && parameters.Has("query") {
+		return parameters, nil
+	}
+	mediaType, err := x.contentType()
+	if err != nil {
+		return nil, err
+	}
+	limit := x.out.limits.MaxQuerySize
+	switch mediaType {
+	case "application/x-www-form-urlencoded":
+		// Encoding makes a byte three at most. The core measures what is decoded.
+		form, err := x.readText(3*limit + http.DefaultMaxHeaderBytes)
+		if err != nil {
+			return nil, err
+		}
+		return parameters, addParameters(parameters, form)
+	case "application/sparql-query", "application/sparql-update":
+		text, err := x.readText(limit)
+		parameters.Add(strings.TrimPrefix(mediaType, "application/sparql-"), text)
+		return parameters, err
+	default:
+		return nil, refuse(http.StatusUnsupportedMediaType, "the Content-Type must be application/sparql-query, "+
+			"application/sparql-update or application/x-www-form-urlencoded")
+	}
+}
+
+// request reads a query or an update, which differ in the names of three parameters.
+func (x *exchange) request(parameters url.Values, text, defaultGraph, namedGraph string) (r *core.Request, err error) {
+	if n := len(parameters[text]); n != 1 {
+		return nil, fault.New(fault.Invalid, "the request must have one %s, and has %d", text, n)
+	}
+	r = &core.Request{Text: strings.TrimPrefix(parameters.Get(text), "\ufeff"), Base: x.origin() + "/sparql", Client: x.r.RemoteAddr}
+	// A form sends its fields even when they are left empty.
+	isEmpty := func(value string) bool { return value == "" }
+	if parameters.Has(defaultGraph) || parameters.Has(namedGraph) {
+		r.Dataset = &rosiev1.Dataset{
+			DefaultGraphs: slices.DeleteFunc(parameters[defaultGraph], isEmpty),
+			NamedGraphs:   slices.DeleteFunc(parameters[namedGraph], isEmpty),
+		}
+	}
+	if name := parameters.Get("strategy"); name != "" {
+		if r.Strategy = rosiev1.Strategy(rosiev1.Strategy_value["STRATEGY_"+strings.ToUpper(name)]); r.Strategy == 0 {
+			return nil, fault.New(fault.Invalid, "the strategy %.40q is not adaptive, paper, static or sql", name)
+		}
+	}
+	if r.Timeout, err = parseTimeout(parameters.Get("timeout")); err != nil {
+		return nil, err
+	}
+	r.UnionDefaultGraph, err = flag(parameters, "union-default-graph")
+	return r, err
+}
+
+func parseTimeout(text string) (time.Duration, error) {
+	if text == "" {
+		return 0, nil
+	}
+	if seconds, err := strconv.ParseFloat(text, 64); err == nil && seconds >= 0 {
+		return time.Duration(min(seconds, 1e9) * float64(time.Second)), nil
+	}
+	if timeout, err := time.ParseDuration(text); err == nil && timeout >= 0 {
+		return timeout, nil
+	}
+	return 0, fault.New(fault.Invalid, "the timeout %.40q is not a number of seconds or a duration such as 500ms", text)
+}
+
+// flag returns a boolean parameter, which is true if it has no value and nil if it is absent.
+func flag(parameters url.Values, name string) (value *bool, err error) {
+	if parameters.Has(name) {
+		value = new(true)
+	}
+	if text := parameters.Get(name); text != "" {
+		if *value, err = strconv.ParseBool(text); err != nil {
+			return nil, fault.New(fault.Invalid, "%s is %.40q, and must be true or false", name, text)
+		}
+	}
+	return value, nil
+}
+
+// answer is the core.Sink of a query over HTTP. One of its writers is set, or for ASK neither.
+type answer struct {
+	x          *exchange
+	parameters url.Values
+	format     results.Format
+	rows       *results.Writer
+	triples    *rdfio.Writer
+}
+
+func (a *answer) Prepare(ctx context.Context, form rosiev1.QueryForm, variables []string) error {
+	offers := rowOffers
+	if core.IsGraph(form) {
+		offers = graphOffers
+	}
+	chosen, err := negotiate(a.x.r, a.parameters, offers)
+	if err != nil {
+		return err
+	}
+	out := &a.x.out
+	out.ctx, out.contentType, a.format = ctx, chosen.contentType(), chosen.rows
+	if core.IsGraph(form) {
+		a.triples = rdfio.NewWriter(out, chosen.rdf)
+	} else if form == rosiev1.QueryForm_QUERY_FORM_SELECT {
+		a.rows = results.NewWriter(out, chosen.rows, variables)
+	}
+	return nil
+}
+
+func (a *answer) Rows(table rows.Table) error {
+	if a.rows != nil {
+		return a.rows.Write(table)
+	}
+	row := make([]rdf.Term, 0, 3)
+	for i := range table.Len {
+		row = table.Row(row[:0], i)
+		if err := a.triples.Write(rdf.Quad{Subject: row[0], Predicate: row[1], Object: row[2]}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *answer) End(summary *rosiev1.QuerySummary) error {
+	switch {
+	case a.rows != nil:
+		return a.rows.Close()
+	case a.triples != nil:
+		return a.triples.Close()
+	default:
+		return results.WriteBoolean(&a.x.out, a.format, summary.GetBoolean())
+	}
+}

@@ -1,0 +1,181 @@
+package httpapi
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/rand"
+	"io"
+	"mime"
+	"mime/multipart"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/rosie-sparql/rosie/gateway/internal/core"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/rdfio"
+)
+
+// chosenGraphs returns the graph that a URL names by its path or by a parameter, or else all graphs.
+func (x *exchange) chosenGraphs() (*algebrav1.Graphs, url.Values, error) {
+	parameters := url.Values{}
+	if err := addParameters(parameters, x.r.URL.RawQuery); err != nil {
+		return nil, nil, err
+	}
+	named := parameters["graph"]
+	if path := x.r.URL.EscapedPath(); len(path) > len("/store/") {
+		named = append(named, x.origin()+path)
+	}
+	switch {
+	case len(named)+len(parameters["default"]) > 1:
+		return nil, nil, fault.New(fault.Invalid, "the request names more than one graph")
+	case len(named) == 1:
+		term, err := core.GraphTerm(named[0])
+		return &algebrav1.Graphs{Named: string(term)}, parameters, err
+	default:
+		return &algebrav1.Graphs{DefaultGraph: true, AllNamed: !parameters.Has("default")}, parameters, nil
+	}
+}
+
+func readStore(x *exchange) error {
+	graphs, parameters, err := x.chosenGraphs()
+	if err != nil {
+		return err
+	}
+	offers := graphOffers
+	if graphs.GetAllNamed() {
+		offers = datasetOffers
+	}
+	chosen, err := negotiate(x.r, parameters, offers)
+	if err != nil {
+		return err
+	}
+	return x.core.Dump(x.r.Context(), x.r.RemoteAddr, graphs, chosen.rdf, func(ctx context.Context) io.Writer {
+		x.out.ctx, x.out.contentType = ctx, chosen.contentType()
+		return &x.out
+	})
+}
+
+func writeStore(x *exchange) error {
+	graphs, parameters, err := x.chosenGraphs()
+	if err != nil {
+		return err
+	}
+	// A misspelt "graph" must not aim a write at the whole dataset.
+	for name := range parameters {
+		if graphs.GetAllNamed() {
+			return fault.New(fault.Invalid, `unknown parameter %.40q: name a graph with "graph" or "default"`, name)
+		}
+	}
+	if x.r.Method != http.MethodDelete {
+		return loadStore(x, graphs)
+	}
+	outcome, err := x.core.Clear(x.r.Context(), x.r.RemoteAddr, graphs)
+	if err != nil {
+		return err
+	}
+	if graphs.GetNamed() != "" && outcome.GetDeleted() == 0 {
+		return fault.New(fault.NotFound, "there is no graph %.200s", rdf.Term(graphs.GetNamed()).String())
+	}
+	return x.written(outcome)
+}
+
+func loadStore(x *exchange, graphs *algebrav1.Graphs) error {
+	// The parser tells gzip by itself, and applies the limit on what it unpacks.
+	body, zipped, err := x.body()
+	if err != nil {
+		return err
+	}
+	contentType := x.r.Header.Get("Content-Type")
+	location := ""
+	var documents core.Documents
+	if mediaType, options, _ := mime.ParseMediaType(contentType); mediaType == "multipart/form-data" {
+		if zipped {
+			return refuse(http.StatusUnsupportedMediaType, "compress the files of a multipart body, not the whole of it")
+		}
+		documents = x.parts(body, options["boundary"], graphs)
+	} else {
+		format, err := formatOf(contentType, "")
+		if err != nil {
+			return err
+		}
+		if graphs.GetAllNamed() && !rdfio.HasGraphs(format) {
+			if x.r.Method == http.MethodPut {
+				return fault.New(fault.Invalid, `name the graph to replace with "graph" or "default", or send TriG or N-Quads`)
+			}
+			location = x.origin() + "/store/" + strings.ToLower(rand.Text())
+			graphs = &algebrav1.Graphs{Named: string(rdf.IRI(location))}
+		}
+		documents = core.One(x.document(body, format, "", graphs))
+	}
+
+	target := core.Target{Graphs: graphs, Replace: x.r.Method == http.MethodPut}
+	loaded, err := x.core.Load(x.r.Context(), x.r.RemoteAddr, target, documents)
+	if err != nil {
+		return err
+	}
+	// A graph exists while it has a triple.
+	if graphs.GetNamed() != "" && !loaded.TargetExisted && loaded.GetParsed() > 0 {
+		x.out.status = http.StatusCreated
+		if location != "" {
+			x.out.w.Header().Set("Location", location)
+		}
+	}
+	return x.written(loaded.LoadResponse)
+}
+
+func formatOf(contentType, name string) (rosiev1.RdfFormat, error) {
+	if contentType == "" && name == "" {
+		return 0, refuse(http.StatusUnsupportedMediaType, "the request needs a Content-Type, such as text/turtle")
+	}
+	format, err := rdfio.DetectFormat(rosiev1.RdfFormat_RDF_FORMAT_UNSPECIFIED, contentType, name)
+	if err != nil {
+		return 0, refuse(http.StatusUnsupportedMediaType, "%v", err)
+	}
+	return format, nil
+}
+
+func (x *exchange) document(body io.Reader, format rosiev1.RdfFormat, name string, graphs *algebrav1.Graphs) *core.Document {
+	graph := rdf.Term(graphs.GetNamed()).Value()
+	return &core.Document{Body: body, Document: &rosiev1.Document{
+		Name: name, Format: format, Graph: graph, BaseIri: cmp.Or(graph, x.origin()+"/store"),
+	}}
+}
+
+// parts returns the files of a form as documents.
+func (x *exchange) parts(body io.Reader, boundary string, graphs *algebrav1.Graphs) core.Documents {
+	end := &closingBoundary{r: body, text: []byte("--" + boundary + "--")}
+	reader := multipart.NewReader(end, boundary)
+	return func(context.Context) (*core.Document, error) {
+		part, err := reader.NextPart()
+		if err == io.EOF && !end.seen { //nolint:errorlint // A wrapped EOF is no clean end.
+			err = io.ErrUnexpectedEOF
+		}
+		if err != nil {
+			return nil, unreadable(err)
+		}
+		name := core.Shorten(cmp.Or(part.FileName(), part.FormName()), 256)
+		format, err := formatOf(part.Header.Get("Content-Type"), name)
+		return x.document(checked{part}, format, name, graphs), err
+	}
+}
+
+// closingBoundary watches for the end of a multipart body, since multipart.Reader also reports a clean end for a body
+// that stops inside a part's header.
+type closingBoundary struct {
+	r          io.Reader
+	text, tail []byte
+	seen       bool
+}
+
+func (c *closingBoundary) Read(p []byte) (int, error) {
+	n, err := c.r.Read(p)
+	c.tail = append(c.tail, p[:n]...)
+	c.seen = c.seen || bytes.Contains(c.tail, c.text)
+	c.tail = append(c.tail[:0], c.tail[max(len(c.tail)-len(c.text), 0):]...)
+	return n, err
+}
