@@ -9,12 +9,11 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
-	"github.com/ulikunitz/xz"
 
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
-// maxWindow bounds the history that an archive may ask us to keep. It is enough for xz -9 and zstd --long.
+// maxWindow bounds the history that a zstd archive may ask us to keep. It is enough for zstd --long.
 const maxWindow = 128 << 20
 
 // decompress returns the content of r, and a function that frees the decoder. All errors come from Read.
@@ -39,7 +38,7 @@ func (d *document) decompress(r io.Reader) (io.Reader, func()) {
 		a.kind, a.r = "bzip2", bzip2.NewReader(in)
 	case bytes.HasPrefix(head, []byte("\xFD7zXZ\x00")):
 		a.kind = "xz"
-		a.r, a.err = xz.NewReader(in)
+		a.r, a.err = newXZReader(in)
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
 		a.kind, a.err = "zip", errors.New("only gzip, zstd, bzip2 and xz are read, so unpack it first")
 	default:

@@ -43,7 +43,8 @@ var formats = map[rosiev1.RdfFormat]formatInfo{
 	},
 }
 
-const formatNames = "ntriples, nquads, turtle, trig, rdfxml or jsonld"
+// FormatNames lists the formats for a message or a help text.
+const FormatNames = "ntriples, nquads, turtle, trig, rdfxml or jsonld"
 
 // MediaType returns a format's registered media type, or "" if there is no such format.
 func MediaType(format rosiev1.RdfFormat) string {
@@ -80,7 +81,7 @@ func FormatNamed(name string) (rosiev1.RdfFormat, error) {
 	plain := strings.NewReplacer("-", "", "_", "", "/", "", ".", "").Replace(strings.ToLower(name))
 	format, ok := findFormat(func(info formatInfo) bool { return info.name == plain || slices.Contains(info.endings, plain) })
 	if !ok {
-		return format, fault.New(fault.Invalid, "%q is not an RDF format: use %s", name, formatNames)
+		return format, fault.New(fault.Invalid, "%q is not an RDF format: use %s", name, FormatNames)
 	}
 	return format, nil
 }
@@ -104,7 +105,7 @@ func DetectFormat(format rosiev1.RdfFormat, mediaType, name string) (rosiev1.Rdf
 	if bareMediaType(mediaType) == "text/plain" {
 		return rosiev1.RdfFormat_RDF_FORMAT_N_TRIPLES, nil
 	}
-	err := fault.New(fault.Invalid, "the name does not tell the RDF format: give one of %s", formatNames)
+	err := fault.New(fault.Invalid, "the name does not tell the RDF format: give one of %s", FormatNames)
 	if mediaType != "" {
 		err = fault.New(fault.Invalid, "the media type %q is not that of an RDF format, such as text/turtle", mediaType)
 	}
