@@ -72,7 +72,7 @@ func isPlainJSON(value any) bool {
 func (p *jsonldParser) read(r io.Reader) ([]byte, error) {
 	text, err := io.ReadAll(io.LimitReader(r, min(p.d.MaxJSONLDSize, math.MaxInt64-1)+1))
 	if int64(len(text)) > p.d.MaxJSONLDSize {
-		return nil, p.d.at(place{}, fault.Limit("max-json-ld-size",
+		return nil, p.d.at(place{}, fault.Limit("max-jsonld-size",
 			"JSON-LD is read whole, and this is larger than %d bytes; the other formats have no such limit", p.d.MaxJSONLDSize))
 	}
 	return text, err
