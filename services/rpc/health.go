@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc"
@@ -46,6 +47,31 @@ func (h *health) check(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	return h.ready(ctx)
+}
+
+// announce calls onReady when a check first passes, and until then tells the log now and then why none does.
+func (h *health) announce(ctx context.Context, onReady func()) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var waiting sync.WaitGroup
+	waiting.Go(func() {
+		start, patience := time.Now(), 10*time.Second
+		for err := h.check(ctx); err != nil; err = h.check(ctx) {
+			if time.Since(start) > patience {
+				slog.InfoContext(ctx, "not ready yet", "cause", err)
+				patience *= 2
+			}
+			select {
+			case <-time.After(min(max(time.Since(start)/20, 10*time.Millisecond), time.Second)):
+			case <-ctx.Done():
+				return
+			}
+		}
+		onReady()
+	})
+	return func() {
+		cancel()
+		waiting.Wait()
+	}
 }
 
 func (h *health) status(ctx context.Context, service string) healthv1.HealthCheckResponse_ServingStatus {

@@ -53,6 +53,8 @@ type Endpoint struct {
 	Stream []grpc.StreamServerInterceptor
 	// Ready, if set, tells health checks why the service can't take calls now.
 	Ready func(context.Context) error
+	// OnReady, if set, is called once, when the service is first ready.
+	OnReady func()
 	// Probes, if set, answers /healthz, /readyz and /metrics over plain HTTP.
 	Probes net.Listener
 	// Drain is how long running calls get to finish. Zero means DefaultDrain.
@@ -71,6 +73,9 @@ func Serve(ctx context.Context, e Endpoint, register func(*grpc.Server)) error {
 	reflection.Register(server)
 	if e.Probes != nil {
 		defer serveProbes(e.Probes, health.check)()
+	}
+	if e.OnReady != nil {
+		defer health.announce(ctx, e.OnReady)()
 	}
 
 	served := make(chan error, 1)

@@ -98,21 +98,24 @@ func (p *Process) Launch() {
 	p.cmd, p.exited = cmd, exited
 }
 
-// Like a kubelet's, this probe does not check certificates.
-var probe = &http.Client{Timeout: 5 * time.Second, Transport: &http.Transport{
+var prober = &http.Client{Timeout: 5 * time.Second, Transport: &http.Transport{
 	DisableKeepAlives: true, TLSClientConfig: &tls.Config{InsecureSkipVerify: true},
 }}
+
+// Probe reports whether url answers 200. Like a kubelet, it does not check certificates.
+func Probe(url string) bool {
+	response, err := prober.Get(url)
+	if err != nil {
+		return false
+	}
+	defer response.Body.Close()
+	return response.StatusCode == http.StatusOK
+}
 
 // WaitReady waits until /readyz answers 200.
 func (p *Process) WaitReady() {
 	p.t.Helper()
-	for deadline := time.After(readyTimeout); ; {
-		if response, err := probe.Get(p.URL() + "/readyz"); err == nil {
-			response.Body.Close()
-			if response.StatusCode == http.StatusOK {
-				return
-			}
-		}
+	for deadline := time.After(readyTimeout); !Probe(p.URL() + "/readyz"); {
 		select {
 		case <-time.After(20 * time.Millisecond):
 		case <-p.exited:
