@@ -2,8 +2,8 @@ package store
 
 import (
 	"context"
+	"fmt"
 	"io"
-	"log"
 	"os"
 	"os/exec"
 	"syscall"
@@ -25,7 +25,8 @@ func loadAsVictim(dsn string) {
 	if err == nil {
 		_, err = s.Load(context.Background(), LoadOptions{}, feed(people(0, 3000), io.EOF))
 	}
-	log.Fatal("the load ended by itself: ", err)
+	fmt.Fprintln(os.Stderr, "the load ended by itself:", err)
+	os.Exit(1)
 }
 
 // survivesCrashes crashes a first load and a later one, each when it has written quads that it has not committed.

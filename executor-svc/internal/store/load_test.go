@@ -273,7 +273,7 @@ func TestACancelledLoadStopsInPostgreSQL(t *testing.T) {
 }
 
 func BenchmarkLoad(b *testing.B) {
-	for _, quads := range []int{500_000, 5_000_000, 50_000_000} {
+	for _, quads := range []int{1_500_000, 5_000_000, 15_000_000, 50_000_000} {
 		b.Run(fmt.Sprint(quads), func(b *testing.B) {
 			for b.Loop() {
 				b.StopTimer()

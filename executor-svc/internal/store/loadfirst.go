@@ -28,8 +28,7 @@ func (w *Writer) loadFirst(ctx context.Context, staged *stage) (done bool, inser
 
 	// New readers queue behind this request, so it must not wait for long. Autovacuum gives way after a second.
 	_, err = conn.Exec(ctx, s.qualify(`
-		LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE;
-		SAVEPOINT shared; SET LOCAL lock_timeout = '1500ms';
+		SAVEPOINT shared; LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE; SET LOCAL lock_timeout = '1500ms';
 		LOCK TABLE rosie.quad, rosie.term IN ACCESS EXCLUSIVE MODE;
 		SET LOCAL lock_timeout = 0; RELEASE shared`))
 	if state := sqlState(err); state == stateLockNotAvailable || state == stateDeadlock {
@@ -81,6 +80,11 @@ func (w *Writer) dropIndexes(ctx context.Context) (create []string, err error) {
 	return create, nil
 }
 
+// smallSorts gives each process of an index build the least memory with which PostgreSQL will use it. Short runs stay
+// in the processor's cache, and build an index in about half the time that one sort in memory takes.
+const smallSorts = `SELECT set_config('maintenance_work_mem',
+	32 * (current_setting('max_parallel_maintenance_workers')::int + 1) || 'MB', true)`
+
 // fill copies a load into empty tables, and measures its predicates while PostgreSQL builds the indexes.
 func (w *Writer) fill(ctx context.Context, load *resolved, quads *spill.Cursor, indexes []string) (uint64, error) {
 	s, conn := w.store, w.conn
@@ -108,7 +112,8 @@ func (w *Writer) fill(ctx context.Context, load *resolved, quads *spill.Cursor, 
 		if _, err := s.copyRows(both, conn, `COPY rosie.term FROM STDIN (FORMAT binary, FREEZE)`, terms); err != nil {
 			return err
 		}
-		for _, create := range indexes {
+		load.close() // The index builds need the space.
+		for _, create := range append([]string{smallSorts}, indexes...) {
 			if _, err := conn.Exec(both, create); err != nil {
 				return fmt.Errorf("build an index: %w", err)
 			}

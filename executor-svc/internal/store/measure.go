@@ -27,12 +27,13 @@ func (s *Store) measureIfStale(ctx context.Context) error {
 // Unless told to wait, it fails with stateLockNotAvailable while another is at it.
 func (s *Store) measureChanges(ctx context.Context, wait bool) error {
 	// Nothing is lost if this commit is: the changes would still be recorded.
-	begin := `BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL synchronous_commit = off; SET LOCAL jit = off;
+	begin := `BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL synchronous_commit = off` + noTimeouts + `;
 		LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE`
+	transact := s.transactAsWriter
 	if !wait {
-		begin += ` NOWAIT`
+		begin, transact = begin+` NOWAIT`, s.transact
 	}
-	return s.transact(ctx, begin, func(conn *pgx.Conn) error {
+	return transact(ctx, begin, func(conn *pgx.Conn) error {
 		var wholeStale bool
 		err := conn.QueryRow(ctx, s.qualify(`
 			WITH taken AS (DELETE FROM rosie.change RETURNING *),

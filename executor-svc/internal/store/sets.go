@@ -14,7 +14,7 @@ import (
 
 const (
 	// Terms are sampled by hash, from a sample of the dictionary's pages.
-	sampledTerms = 30_000
+	sampledTerms = 20_000
 	sampledPages = 10_000
 	// A predicate has a feature for each object if it has at most fewObjects, and they are shared by several subjects.
 	fewObjects     = 200
@@ -94,11 +94,17 @@ func (s *Store) measureWhole(ctx context.Context, conn *pgx.Conn) error {
 
 // sampleTerms returns the ids of a uniform sample of terms, and how many terms each stands for.
 func (s *Store) sampleTerms(ctx context.Context, conn *pgx.Conn) (ids []int64, scale float64, err error) {
-	var pages float64
-	err = conn.QueryRow(ctx, `SELECT pg_relation_size($1::text::regclass) / current_setting('block_size')::int`,
-		s.qualify("rosie.term")).Scan(&pages)
+	var pages, quads float64
+	err = conn.QueryRow(ctx, s.qualify(`
+		SELECT pg_relation_size($1::text::regclass) / current_setting('block_size')::int, coalesce(sum(quads), 0)::bigint
+		FROM rosie.predicate`), s.qualify("rosie.term")).Scan(&pages, &quads)
 	if err != nil {
 		return nil, 0, err
+	}
+	if quads <= sampledTerms {
+		// All the terms in use, which in a store that was cleared may be few of those in the dictionary.
+		err = conn.QueryRow(ctx, s.qualify(`SELECT ARRAY(SELECT DISTINCT unnest(ARRAY[s, o]) FROM rosie.quad)`)).Scan(&ids)
+		return ids, 1, err
 	}
 	share := min(1, sampledPages/max(1, pages))
 	var seen float64

@@ -160,7 +160,7 @@ func (s *Store) transact(ctx context.Context, begin string, work func(*pgx.Conn)
 	return err
 }
 
-// transactAsWriter is transact for a transaction that takes write_lock.
+// transactAsWriter is transact for a transaction that may wait long for write_lock or statistics_lock.
 func (s *Store) transactAsWriter(ctx context.Context, begin string, work func(*pgx.Conn) error) error {
 	if err := s.writers.Acquire(ctx, 1); err != nil {
 		return err
