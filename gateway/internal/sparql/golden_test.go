@@ -11,6 +11,7 @@ import (
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
+	"github.com/rosie-sparql/rosie/services/apiterm"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
@@ -72,14 +73,11 @@ func (c goldenCase) request(t testing.TB) (text string, opts Options) {
 
 func parseTerm(t testing.TB, text string) rdf.Term {
 	t.Helper()
-	if label, isBlank := strings.CutPrefix(text, "_:"); isBlank {
-		return rdf.Blank(label)
-	}
-	term, err := parse(text, Options{}, func(p *parser) *rdf.Term { return new(p.constant()) })
+	term, err := apiterm.Parse(text)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return *term
+	return term
 }
 
 var freshLabel = regexp.MustCompile(`_:u[A-Z2-7]{26}`)

@@ -28,6 +28,7 @@ import (
 	"strings"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/apiterm"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 	"github.com/rosie-sparql/rosie/services/syntax"
@@ -143,7 +144,7 @@ func newParser(text string, opts Options) *parser {
 		}
 	}
 	for name, term := range p.parameters {
-		if err := checkTerm(term); err != nil {
+		if _, err := apiterm.Check(apiterm.Encode(term)); err != nil {
 			refuse(fault.New(fault.Invalid, "the parameter %.100q: %v", name, err))
 		}
 		p.budget += expansionFactor * len(term)

@@ -1,9 +1,6 @@
 package sparql
 
 import (
-	"errors"
-	"fmt"
-
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
 	"github.com/rosie-sparql/rosie/services/fault"
@@ -74,24 +71,6 @@ func (p *parser) substitute(v mention, isExpression bool) slot {
 		p.rewrite(v.offset, text)
 	}
 	return slot{term: term}
-}
-
-func checkTerm(term rdf.Term) error {
-	switch term.Kind() {
-	case rdf.KindIRI:
-		return syntax.CheckIRI(term.Value())
-	case rdf.KindTyped:
-		return syntax.CheckIRI(term.Datatype())
-	case rdf.KindLangString:
-		if !syntax.IsLanguageTag(term.Language()) {
-			return fmt.Errorf("%.100q is not a language tag", term.Language())
-		}
-		return nil
-	case rdf.KindString, rdf.KindBlank:
-		return nil
-	default:
-		return errors.New("it has no value")
-	}
 }
 
 func (p *parser) atIRI() bool { return p.token.kind == tokenIRI || p.token.kind == tokenPrefixedName }
