@@ -21,7 +21,7 @@ func main() {
 }
 
 func clientCommands() []*cobra.Command {
-	return []*cobra.Command{}
+	return []*cobra.Command{queryCommand(), updateCommand(), explainCommand(), queriesCommand(), cancelCommand()}
 }
 
 func serverCommands() []*cobra.Command {
