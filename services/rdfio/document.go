@@ -217,7 +217,7 @@ func (d *document) maxSpelling() int { return int(min(6*d.MaxTermSize+64<<10, 1<
 
 // grow returns buf with twice the capacity, or less if that is enough to exceed maxSpelling.
 func (d *document) grow(buf []byte) []byte {
-	return slices.Grow(buf[:len(buf):len(buf)], max(4<<10, min(len(buf), d.maxSpelling()+1-len(buf))))
+	return slices.Grow(slices.Clip(buf), max(4<<10, min(len(buf), d.maxSpelling()+1-len(buf))))
 }
 
 // resolve returns the absolute IRI for a reference that has only characters that an IRI may have.

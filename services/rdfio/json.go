@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -93,7 +94,7 @@ func (j *jsonDecoder) document() (any, error) {
 	}
 	if !json.Valid(j.text) {
 		// With a space behind it, an error at the end has an offset of its own.
-		err := json.Unmarshal(append(j.text[:len(j.text):len(j.text)], ' '), new(json.RawMessage))
+		err := json.Unmarshal(append(slices.Clip(j.text), ' '), new(json.RawMessage))
 		offset := len(j.text)
 		if malformed, ok := errors.AsType[*json.SyntaxError](err); ok {
 			offset = min(offset, max(0, int(malformed.Offset)-1))

@@ -225,5 +225,5 @@ func TestLimits(t *testing.T) {
 		mustParse(t, compress(t, "zstd", text), opts)
 		assertLimit(compress(t, "zstd", text+" "), opts, "max-decompressed-size")
 	}
-	assertLimit(`{"e:p": 1} `, rdfio.Options{Name: "a.jsonld", MaxJSONLDSize: 10}, "max-json-ld-size")
+	assertLimit(`{"e:p": 1} `, rdfio.Options{Name: "a.jsonld", MaxJSONLDSize: 10}, "max-jsonld-size")
 }

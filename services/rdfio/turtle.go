@@ -253,7 +253,7 @@ func (p *turtleParser) literal() (rdf.Term, error) {
 	term := rdf.String(string(p.value))
 	p.next()
 	switch {
-	case p.kind == tokenAt && !(p.firstOnLine && p.atDirective()):
+	case p.kind == tokenAt && (!p.firstOnLine || !p.atDirective()):
 		term = rdf.LangString(term.Value(), string(p.value))
 		p.next()
 	case p.accept(tokenCarets):
