@@ -21,7 +21,10 @@ func main() {
 }
 
 func clientCommands() []*cobra.Command {
-	return []*cobra.Command{queryCommand(), updateCommand(), explainCommand(), queriesCommand(), cancelCommand()}
+	return []*cobra.Command{
+		loadCommand(), queryCommand(), updateCommand(), explainCommand(), queriesCommand(), cancelCommand(),
+		dumpCommand(), statsCommand(), compactCommand(),
+	}
 }
 
 func serverCommands() []*cobra.Command {

@@ -1,0 +1,115 @@
+package main
+
+import (
+	"context"
+	"io"
+	"path/filepath"
+	"strings"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+	"github.com/spf13/cobra"
+	"github.com/ulikunitz/xz"
+
+	"github.com/rosie-sparql/rosie/client"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/rdfio"
+)
+
+// brokenDump ends a failed dump that cannot be taken back. It is an error at any point of any format.
+const brokenDump = "\n<<< THE DUMP FAILED HERE AND IS INCOMPLETE >>>\n"
+
+func dumpCommand() *cobra.Command {
+	var (
+		format, graph, output string
+		defaultGraph          bool
+	)
+	cmd := &cobra.Command{
+		Use:   "dump",
+		Short: "Write out one snapshot of the data",
+		Long: `Write out one snapshot of the whole dataset, or of one graph.
+
+The file named by --output appears only once it is whole. Its name gives the
+format, and an ending of .gz, .zst or .xz compresses it.`,
+		Example: `  rosie dump --output backup.nq.zst
+  rosie dump --graph http://example.org/people --format turtle`,
+		Args: cobra.NoArgs,
+	}
+	server := connectionFlags(cmd)
+	flags := cmd.Flags()
+	flags.StringVarP(&output, "output", "o", "", "write to this `FILE` and not to standard output")
+	flags.StringVar(&format, "format", "", "the `FORMAT`: "+rdfio.FormatNames+" (default: told by the file's name, or else nquads)")
+	flags.StringVar(&graph, "graph", "", "write only the graph with this `IRI`, as triples")
+	flags.BoolVar(&defaultGraph, "default-graph", false, "write only the default graph")
+	cmd.MarkFlagsMutuallyExclusive("graph", "default-graph")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		request := new(rosiev1.DumpRequest)
+		if request.Format, err = rdfFormatFlag(format); err != nil {
+			return err
+		}
+		if format == "" {
+			request.Format, _ = rdfio.FormatOfFile(output)
+		}
+		if err := checkIRIFlag("graph", graph); err != nil {
+			return err
+		}
+		if graph != "" {
+			request.Scope = &rosiev1.DumpRequest_Graph{Graph: graph}
+		} else if defaultGraph {
+			request.Scope = &rosiev1.DumpRequest_DefaultGraph{DefaultGraph: true}
+		}
+		db, err := server.connect()
+		if err != nil {
+			return err
+		}
+		defer db.Close()
+		if output == "" || output == "-" {
+			return dumpToStream(cmd.Context(), db, request, cmd.OutOrStdout())
+		}
+		return dumpToFile(cmd.Context(), db, request, output)
+	}
+	return cmd
+}
+
+// dumpToStream marks even a failure before the first byte, as the shell has made a file by then, and an empty file is a
+// whole dump of an empty store.
+func dumpToStream(ctx context.Context, db *client.Client, request *rosiev1.DumpRequest, out io.Writer) error {
+	err := db.Dump(ctx, request, out)
+	if err != nil && !isTerminal(out) {
+		_, _ = io.WriteString(out, brokenDump)
+	}
+	return err
+}
+
+func dumpToFile(ctx context.Context, db *client.Client, request *rosiev1.DumpRequest, path string) error {
+	file, err := createOutput(path)
+	if err != nil {
+		return err
+	}
+	defer file.discard()
+	var compressor io.WriteCloser
+	switch ending := strings.ToLower(filepath.Ext(path)); ending {
+	case ".gz", ".gzip":
+		compressor = gzip.NewWriter(file)
+	case ".zst", ".zstd":
+		compressor, err = zstd.NewWriter(file, zstd.WithEncoderConcurrency(1), zstd.WithZeroFrames(true))
+	case ".xz":
+		compressor, err = xz.NewWriter(file)
+	case ".bz2", ".bzip2", ".zip":
+		err = usagef("--output: a dump cannot be compressed as %s; use .gz, .zst or .xz", ending)
+	}
+	if err != nil {
+		return err
+	}
+	if compressor == nil {
+		if err = dumpToStream(ctx, db, request, file); err != nil {
+			_ = file.Flush() // If it is a pipe, its reader must see the mark.
+		}
+	} else if err = db.Dump(ctx, request, compressor); err == nil {
+		err = compressor.Close()
+	}
+	if err != nil {
+		return err
+	}
+	return file.commit()
+}

@@ -1,0 +1,148 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rosie-sparql/rosie/client"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/rdfio"
+	"github.com/rosie-sparql/rosie/services/syntax"
+)
+
+type loadFlags struct {
+	graph, base, format, rejects string
+	skipInvalid                  bool
+}
+
+func loadCommand() *cobra.Command {
+	var f loadFlags
+	cmd := &cobra.Command{
+		Use:   "load FILE|DIRECTORY|-...",
+		Short: "Store RDF files, all or nothing",
+		Long: `Store RDF files in one transaction. If any of them fails, nothing is stored.
+
+Files may be compressed with gzip, zstd, bzip2 or xz. A directory stands for the
+RDF files in it and below it, and "-" for standard input.`,
+		Example: `  rosie load people.ttl places.nt.gz
+  rosie load --graph http://example.org/imports --skip-invalid exports/
+  zcat data.nq.gz | rosie load --format nquads -`,
+		Args: cobra.MinimumNArgs(1),
+	}
+	server := connectionFlags(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&f.graph, "graph", "", "put triples that name no graph into the graph with this `IRI`")
+	flags.StringVar(&f.base, "base", "", "resolve relative IRIs against this `IRI`")
+	flags.StringVar(&f.format, "format", "", "the `FORMAT`: "+rdfio.FormatNames+" (default: told by each file's name)")
+	flags.BoolVar(&f.skipInvalid, "skip-invalid", false, "leave out invalid statements, and write them to a file with the reasons")
+	flags.StringVar(&f.rejects, "rejects", "", "the `FILE` for --skip-invalid (default: a new rosie-rejects.jsonl)")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		format, err := f.check()
+		if err != nil {
+			return err
+		}
+		inputs, err := findInputs(cmd, args, format)
+		if err != nil {
+			return err
+		}
+		rejects, err := newRejectFile(f.rejects, inputs)
+		if err != nil {
+			return err
+		}
+		defer rejects.discard()
+		db, err := server.connect()
+		if err != nil {
+			return err
+		}
+		defer db.Close()
+		started := time.Now()
+		response, err := f.load(cmd, db, inputs, rejects)
+		if err != nil {
+			return err
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "Loaded %s (%s new) from %s in %s.\n", counted(response.GetParsed(), "triple"),
+			grouped(response.GetInserted()), counted(uint64(len(inputs)), "file"), time.Since(started).Round(time.Millisecond))
+		if response.GetSkipped() > 0 {
+			return rejects.finish(cmd.OutOrStdout(), response)
+		}
+		return err
+	}
+	return cmd
+}
+
+func (f *loadFlags) check() (rosiev1.RdfFormat, error) {
+	if err := checkIRIFlag("graph", f.graph); err != nil {
+		return 0, err
+	}
+	if err := checkIRIFlag("base", f.base); err != nil {
+		return 0, err
+	}
+	if f.rejects != "" && !f.skipInvalid {
+		return 0, usagef("--rejects needs --skip-invalid")
+	}
+	return rdfFormatFlag(f.format)
+}
+
+func checkIRIFlag(name, value string) error {
+	if err := syntax.CheckIRI(value); err != nil && value != "" {
+		return usagef("--%s: %w", name, err)
+	}
+	return nil
+}
+
+func rdfFormatFlag(value string) (rosiev1.RdfFormat, error) {
+	format, err := rdfio.FormatNamed(value)
+	if err != nil && value != "" {
+		return format, usagef("--format: %w", err)
+	}
+	return format, nil
+}
+
+func (f *loadFlags) load(cmd *cobra.Command, db *client.Client, inputs []loadInput, rejects *rejectFile) (*rosiev1.LoadResponse, error) {
+	loader, err := db.Load(cmd.Context())
+	if err != nil {
+		return nil, err
+	}
+	defer loader.Close()
+	progress := startProgress(cmd.ErrOrStderr(), totalSize(inputs))
+	defer progress.stop()
+	for _, input := range inputs {
+		document := &rosiev1.Document{
+			Name: input.name(), Format: input.format, Graph: f.graph, BaseIri: f.base, SkipInvalid: f.skipInvalid,
+		}
+		body, err := input.open(cmd)
+		if err != nil {
+			return nil, err
+		}
+		err = sendDocument(cmd.Context(), loader, document, io.TeeReader(body, progress), rejects)
+		if _ = body.Close(); err != nil {
+			return nil, err
+		}
+	}
+	if err := rejects.flush(); err != nil {
+		return nil, err
+	}
+	return loader.Commit()
+}
+
+// sendDocument reads body on a goroutine of its own, so that a standard input that is silent cannot delay an interrupt.
+func sendDocument(ctx context.Context, loader *client.Loader, document *rosiev1.Document, body io.Reader, rejects *rejectFile) error {
+	r, w := io.Pipe()
+	defer r.Close()
+	defer context.AfterFunc(ctx, func() { w.CloseWithError(ctx.Err()) })()
+	go func() {
+		var err error
+		if document.GetSkipInvalid() {
+			err = rejects.collect(ctx, document, io.TeeReader(body, w))
+		}
+		if err == nil {
+			_, err = io.CopyBuffer(w, body, make([]byte, 256<<10))
+		}
+		w.CloseWithError(err)
+	}()
+	return loader.Add(document, r)
+}
