@@ -2,6 +2,7 @@ package core
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -118,8 +119,10 @@ func (c *Core) run(ctx context.Context, j *job, work func(context.Context) error
 	}
 
 	err := c.jobs.run(ctx, j, work)
-	if err != nil && ctx.Err() != nil {
-		err = context.Cause(ctx)
+	// net/http cancels a request whose connection fails, and then the failure says more than the cancellation.
+	_, specific := errors.AsType[*fault.Error](err)
+	if cause := context.Cause(ctx); err != nil && cause != nil && (!specific || !errors.Is(cause, context.Canceled)) {
+		err = cause
 	}
 	c.observe(ctx, j, err)
 	return err

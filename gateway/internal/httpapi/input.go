@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"bufio"
 	"errors"
 	"io"
 	"mime"
@@ -73,7 +74,14 @@ func (x *exchange) body() (body io.Reader, zipped bool, err error) {
 	case "", "identity":
 		return &input{x: x}, false, nil
 	case "gzip", "x-gzip":
-		return &input{x: x}, true, nil
+		peeked := bufio.NewReader(&input{x: x})
+		if magic, err := peeked.Peek(2); string(magic) != "\x1f\x8b" {
+			if err == nil || errors.Is(err, io.EOF) {
+				err = gzip.ErrHeader
+			}
+			return nil, false, unreadable(err)
+		}
+		return peeked, true, nil
 	default:
 		return nil, false, refuse(http.StatusUnsupportedMediaType, "the Content-Encoding %.40q is not supported; use gzip", encoding)
 	}
@@ -81,17 +89,15 @@ func (x *exchange) body() (body io.Reader, zipped bool, err error) {
 
 // readText returns the whole body, of at most limit bytes.
 func (x *exchange) readText(limit int64) (string, error) {
+	if x.r.ContentLength > limit {
+		return "", x.out.limits.QueryTooLarge()
+	}
 	body, zipped, err := x.body()
 	if err != nil {
 		return "", err
 	}
-	if x.r.ContentLength > limit {
-		return "", x.out.limits.QueryTooLarge()
-	}
 	if zipped {
-		if body, err = gzip.NewReader(body); errors.Is(err, io.EOF) {
-			return "", unreadable(io.ErrUnexpectedEOF)
-		} else if err != nil {
+		if body, err = gzip.NewReader(body); err != nil {
 			return "", unreadable(err)
 		}
 	}

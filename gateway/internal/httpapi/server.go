@@ -103,13 +103,17 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request, name string, rout
 	if err == nil {
 		err = x.out.finish()
 	}
-	answered := x.out.status
-	if err != nil && (r.Method != http.MethodHead || !x.out.streaming) {
+	if r.Method == http.MethodHead && x.out.streaming {
+		// The work was stopped because the header is all there is to send.
+		err = nil
+	}
+	answered, broken := x.out.status, err != nil && x.out.streaming
+	if err != nil {
 		answered = x.fail(err)
 	}
 	s.duration.Record(r.Context(), time.Since(start).Seconds(), metric.WithAttributeSet(attribute.NewSet(
 		attribute.String("route", name), attribute.Int("status", answered))))
-	if err != nil && x.out.streaming && r.Method != http.MethodHead {
+	if broken {
 		x.out.abort()
 	}
 }
