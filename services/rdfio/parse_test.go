@@ -227,3 +227,16 @@ func TestLimits(t *testing.T) {
 	}
 	assertLimit(`{"e:p": 1} `, rdfio.Options{Name: "a.jsonld", MaxJSONLDSize: 10}, "max-jsonld-size")
 }
+
+func TestNestingCannotMultiplyALongNamespace(t *testing.T) {
+	long := "e:" + strings.Repeat("x", 1<<20)
+	for ending, text := range map[string]string{
+		"ttl": "PREFIX : <" + long + "> " + strings.Repeat("[ :p ", 900),
+		"rdf": `<T xmlns="` + long + `">` + strings.Repeat("<p><T>", 450),
+	} {
+		err := rdfio.Parse(t.Context(), strings.NewReader(text), as(ending), func(*algebrav1.Rows) error { return nil })
+		if asFault(t, err).Reason != fault.LimitExceeded {
+			t.Errorf("%s: got %.200v", ending, err)
+		}
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/xml"
+	"errors"
 	"io"
 	"slices"
 	"strconv"
@@ -95,8 +96,11 @@ func (p *rdfxmlParser) root(t xml.StartElement) error {
 	if err == nil {
 		err = root.allow("rdf:RDF", false)
 	}
+	if invalid, ok := errors.AsType[*invalidError](err); ok {
+		return p.d.syntaxError(invalid.place, "%s", invalid.reason) // All statements depend on it.
+	}
 	if err != nil {
-		return p.d.syntaxError(p.start, "%v", err)
+		return err
 	}
 	for {
 		if p.text = p.text[:0]; p.last == '<' {
@@ -176,7 +180,7 @@ func (p *rdfxmlParser) element(t xml.StartElement, parent *element) (*element, e
 			return nil, err
 		}
 	}
-	return e, nil
+	return e, p.hold(len(e.base)) // The element's node may be resolved against it.
 }
 
 func (p *rdfxmlParser) expandName(name xml.Name) (rdf.Term, error) {
@@ -188,7 +192,7 @@ func (p *rdfxmlParser) expandName(name xml.Name) (rdf.Term, error) {
 	if err := checkTerm(iri); err != nil {
 		return "", invalidAt(p.start, "%v", err)
 	}
-	return iri, nil
+	return iri, p.hold(len(iri))
 }
 
 func (p *rdfxmlParser) attribute(e *element, attr xml.Attr) (err error) {

@@ -20,7 +20,8 @@ type turtleParser struct {
 	// inGraph is set between the braces of a graph, whose name is graph.
 	inGraph bool
 	graph   rdf.Term
-	depth   int
+	// depth is how many brackets are open, and openSize the bytes of the predicates that wait for their objects.
+	depth, openSize int
 }
 
 func parseTurtle(d *document, text io.Reader, trig bool) error {
@@ -217,7 +218,12 @@ func (p *turtleParser) verb() (rdf.Term, error) {
 }
 
 func (p *turtleParser) objectOf(subject, predicate rdf.Term) error {
+	if p.openSize+len(predicate) > maxHeld {
+		return p.d.at(p.place(), fault.New(fault.LimitExceeded, "the predicates of nested blank nodes are too long"))
+	}
+	p.openSize += len(predicate)
 	object, err := p.object()
+	p.openSize -= len(predicate)
 	if err != nil {
 		return err
 	}

@@ -78,7 +78,7 @@ func (r *xmlReader) token() (xml.Token, error) {
 }
 
 func (r *xmlReader) push(t xml.StartElement) error {
-	element := openElement{name: t.Name, size: len(t.Name.Space) + len(t.Name.Local)}
+	element, size := openElement{name: t.Name}, len(t.Name.Space)+len(t.Name.Local)
 	slices.SortFunc(t.Attr, func(a, b xml.Attr) int {
 		return cmp.Or(strings.Compare(a.Name.Space, b.Name.Space), strings.Compare(a.Name.Local, b.Name.Local))
 	})
@@ -90,14 +90,19 @@ func (r *xmlReader) push(t xml.StartElement) error {
 			r.namespaces[prefix] = append(r.namespaces[prefix], attr.Value)
 			element.declares = append(element.declares, prefix)
 		}
-		element.size += declarationSize(attr.Name.Local, attr.Value)
+		size += declarationSize(attr.Name.Local, attr.Value)
 	}
-	r.open = append(r.open, element)
-	if r.held += element.size; int64(r.held) > maxHeld+r.d.MaxTermSize {
-		return r.d.at(r.start, fault.New(fault.LimitExceeded, "the open elements have too many attributes"))
-	}
-	if len(r.open) > maxDepth {
+	if r.open = append(r.open, element); len(r.open) > maxDepth {
 		return r.d.syntaxError(r.start, "elements nest more than %d deep", maxDepth)
+	}
+	return r.hold(size)
+}
+
+// hold accounts for bytes that are kept until the open element ends.
+func (r *xmlReader) hold(size int) error {
+	r.open[len(r.open)-1].size += size
+	if r.held += size; int64(r.held) > maxHeld+r.d.MaxTermSize {
+		return r.d.at(r.start, fault.New(fault.LimitExceeded, "the names and attributes of the open elements are too long"))
 	}
 	return nil
 }
