@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"path/filepath"
 	"strings"
@@ -10,6 +11,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/spf13/cobra"
 	"github.com/ulikunitz/xz"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/rosie-sparql/rosie/client"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
@@ -64,9 +67,14 @@ format, and an ending of .gz, .zst or .xz compresses it.`,
 		}
 		defer db.Close()
 		if output == "" || output == "-" {
-			return dumpToStream(cmd.Context(), db, request, cmd.OutOrStdout())
+			err = dumpToStream(cmd.Context(), db, request, cmd.OutOrStdout())
+		} else {
+			err = dumpToFile(cmd.Context(), db, request, output)
 		}
-		return dumpToFile(cmd.Context(), db, request, output)
+		if status.Code(err) == codes.InvalidArgument && request.GetScope() == nil && !rdfio.HasGraphs(request.GetFormat()) {
+			return fmt.Errorf("%w\nChoose one with --graph or --default-graph", err)
+		}
+		return err
 	}
 	return cmd
 }
