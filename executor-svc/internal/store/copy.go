@@ -10,7 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/store/spill"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/bulk"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/xsd"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
@@ -68,7 +68,7 @@ func appendBytesField[T ~string | ~[]byte](out []byte, data T) []byte {
 
 const nullField = "\xff\xff\xff\xff"
 
-func appendQuadRow(out []byte, quad spill.Record) []byte {
+func appendQuadRow(out []byte, quad bulk.Record) []byte {
 	out = appendRowStart(out, 4)
 	for _, id := range quad {
 		out = appendWordField(out, id)

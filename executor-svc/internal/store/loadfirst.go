@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/store/spill"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/bulk"
 )
 
 // loadFirst fills a store that has no quads: it writes frozen rows into new files and builds the indexes last, which
@@ -85,31 +85,18 @@ func (w *Writer) dropIndexes(ctx context.Context) (create []string, err error) {
 const smallSorts = `SELECT set_config('maintenance_work_mem',
 	32 * (current_setting('max_parallel_maintenance_workers')::int + 1) || 'MB', true)`
 
-// fill copies a load into empty tables, and measures its predicates while PostgreSQL builds the indexes.
-func (w *Writer) fill(ctx context.Context, load *resolved, quads *spill.Cursor, indexes []string) (uint64, error) {
+// fill copies a load into empty tables and indexes them. It measures the predicates while PostgreSQL is busy.
+func (w *Writer) fill(ctx context.Context, load *resolved, quads *bulk.Cursor, indexes []string) (inserted uint64, err error) {
 	s, conn := w.store, w.conn
-	inserted, err := s.copyRows(ctx, conn, `COPY rosie.quad FROM STDIN (FORMAT binary, FREEZE)`, func(out []byte) ([]byte, error) {
-		if !quads.Valid() {
-			return out, endOf(quads)
-		}
-		return appendQuadRow(out, takeDistinct(quads)), nil
-	})
-	if err != nil {
-		return 0, err
-	}
-	predicates, err := spill.NewFile(load.dir)
+	predicates, err := bulk.NewFile(load.dir)
 	if err != nil {
 		return 0, err
 	}
 	defer predicates.Close()
 	group, both := errgroup.WithContext(ctx)
 	group.Go(func() error { return load.measure(both, predicates) })
-	group.Go(func() error {
-		terms, err := load.newTerms()
-		if err != nil {
-			return err
-		}
-		if _, err := s.copyRows(both, conn, `COPY rosie.term FROM STDIN (FORMAT binary, FREEZE)`, terms); err != nil {
+	group.Go(func() (err error) {
+		if inserted, err = w.copyFrozen(both, load, quads); err != nil {
 			return err
 		}
 		load.close() // The index builds need the space.
@@ -134,9 +121,26 @@ func (w *Writer) fill(ctx context.Context, load *resolved, quads *spill.Cursor, 
 	return inserted, err
 }
 
+// copyFrozen writes rows that need no vacuum before index-only scans can skip them, and returns the number of quads.
+func (w *Writer) copyFrozen(ctx context.Context, load *resolved, quads *bulk.Cursor) (uint64, error) {
+	terms, err := load.newTerms()
+	if err != nil {
+		return 0, err
+	}
+	if _, err := w.store.copyRows(ctx, w.conn, `COPY rosie.term FROM STDIN (FORMAT binary, FREEZE)`, terms); err != nil {
+		return 0, err
+	}
+	return w.store.copyRows(ctx, w.conn, `COPY rosie.quad FROM STDIN (FORMAT binary, FREEZE)`, func(out []byte) ([]byte, error) {
+		if !quads.Valid() {
+			return out, endOf(quads)
+		}
+		return appendQuadRow(out, takeDistinct(quads)), nil
+	})
+}
+
 // measure appends to out the row of each predicate, for a store that holds this load alone.
-func (r *resolved) measure(ctx context.Context, out *spill.File) error {
-	byObject := spill.NewSorter(r.dir, r.budget.records)
+func (r *resolved) measure(ctx context.Context, out *bulk.File) error {
+	byObject := bulk.NewSorter(r.dir, r.budget.records)
 	defer byObject.Close()
 	quads := r.sorted.Sorted()
 	for n := 0; quads.Valid(); n++ {
@@ -144,7 +148,7 @@ func (r *resolved) measure(ctx context.Context, out *spill.File) error {
 			return ctx.Err()
 		}
 		quad := takeDistinct(quads)
-		if err := byObject.Add(spill.Record{quad[0], quad[2]}); err != nil {
+		if err := byObject.Add(bulk.Record{quad[0], quad[2]}); err != nil {
 			return err
 		}
 	}
@@ -171,7 +175,7 @@ func (r *resolved) measure(ctx context.Context, out *spill.File) error {
 }
 
 // countRuns advances a cursor over the records that start with p, and counts how many have each second word.
-func countRuns(cursor *spill.Cursor, p uint64, advance func()) *degreeCounter {
+func countRuns(cursor *bulk.Cursor, p uint64, advance func()) *degreeCounter {
 	counter := new(degreeCounter)
 	for cursor.Valid() && cursor.Record()[0] == p {
 		id, quads := cursor.Record()[1], int64(0)

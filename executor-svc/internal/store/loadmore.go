@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/store/spill"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/bulk"
 )
 
 // resolve sets aside ids for a staged load and resolves it. Only a sole writer may, as it moves the sequence by hand.
@@ -37,7 +37,7 @@ func (w *Writer) loadMore(ctx context.Context, staged *stage) (inserted uint64, 
 	quads := load.sorted.Sorted()
 	for quads.Valid() {
 		// A quad with a new term is new. Only the others need a check against the index.
-		var fresh []spill.Record
+		var fresh []bulk.Record
 		var doubtful quadColumns
 		for quads.Valid() && len(fresh)+len(doubtful[0]) < 5*batchQuads {
 			quad := takeDistinct(quads)
@@ -62,7 +62,7 @@ func (w *Writer) loadMore(ctx context.Context, staged *stage) (inserted uint64, 
 }
 
 // copyQuads adds quads that are known to be new, and records the change.
-func (w *Writer) copyQuads(ctx context.Context, quads []spill.Record) error {
+func (w *Writer) copyQuads(ctx context.Context, quads []bulk.Record) error {
 	counts := map[uint64]int64{}
 	_, err := w.store.copyRows(ctx, w.conn, `COPY rosie.quad FROM STDIN (FORMAT binary)`, func(out []byte) ([]byte, error) {
 		if len(quads) == 0 {

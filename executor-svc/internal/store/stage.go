@@ -9,7 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgtype"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/store/spill"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/bulk"
 	"github.com/rosie-sparql/rosie/services/rows"
 )
 
@@ -22,11 +22,11 @@ type stage struct {
 	dir    string
 	budget loadBudget
 	// terms has an item for each number, with the fields of the term's row.
-	terms *spill.File
+	terms *bulk.File
 	// quads has an item for each batch, with the numbers of p, s, o and g, counted from 1 in their part.
-	quads *spill.File
+	quads *bulk.File
 	// hashes has a record for each number: the two halves of the hash, then the number.
-	hashes *spill.Sorter
+	hashes *bulk.Sorter
 	parts  []part
 	// numbers is how many have been given out.
 	numbers uint64
@@ -42,12 +42,12 @@ type part struct{ terms, batches int }
 
 func newStage(dir string, budget loadBudget) (*stage, error) {
 	s := &stage{
-		dir: dir, budget: budget, hashes: spill.NewSorter(dir, budget.records),
+		dir: dir, budget: budget, hashes: bulk.NewSorter(dir, budget.records),
 		dictionary: map[[16]byte]uint32{}, types: pgtype.NewMap(),
 	}
 	var err error
-	if s.terms, err = spill.NewFile(dir); err == nil {
-		s.quads, err = spill.NewFile(dir)
+	if s.terms, err = bulk.NewFile(dir); err == nil {
+		s.quads, err = bulk.NewFile(dir)
 	}
 	if err != nil {
 		s.close()
@@ -79,7 +79,7 @@ func (s *stage) add(table rows.Table) (err error) {
 			if s.item, err = appendTermFields(s.item[:0], s.types, term, hash); err != nil {
 				return err
 			}
-			record := spill.Record{binary.BigEndian.Uint64(hash[:]), binary.BigEndian.Uint64(hash[8:]), s.numbers}
+			record := bulk.Record{binary.BigEndian.Uint64(hash[:]), binary.BigEndian.Uint64(hash[8:]), s.numbers}
 			if err := errors.Join(s.terms.Append(s.item), s.hashes.Add(record)); err != nil {
 				return err
 			}
@@ -108,9 +108,9 @@ type resolved struct {
 	// base plus a term's first number is its id, if it is new to the store. Ids up to base are the store's.
 	base uint64
 	// aliases has a record of number and id for each number whose term is stored already or had an earlier number.
-	aliases *spill.Sorter
+	aliases *bulk.Sorter
 	// sorted has the quads as ids, repeats included.
-	sorted *spill.Sorter
+	sorted *bulk.Sorter
 }
 
 // A termFinder calls found for each of the hashes that the store has.
@@ -120,7 +120,7 @@ type termFinder func(ctx context.Context, hashes [][16]byte, found func(hash [16
 func (s *stage) resolve(ctx context.Context, base uint64, find termFinder) (*resolved, error) {
 	r := &resolved{
 		stage: s, base: base,
-		aliases: spill.NewSorter(s.dir, s.budget.records), sorted: spill.NewSorter(s.dir, s.budget.records),
+		aliases: bulk.NewSorter(s.dir, s.budget.records), sorted: bulk.NewSorter(s.dir, s.budget.records),
 	}
 	err := r.findAliases(ctx, find)
 	if err == nil {
@@ -169,7 +169,7 @@ func (r *resolved) findAliases(ctx context.Context, find termFinder) error {
 					continue
 				}
 			}
-			if err := r.aliases.Add(spill.Record{number, id}); err != nil {
+			if err := r.aliases.Add(bulk.Record{number, id}); err != nil {
 				return err
 			}
 		}
@@ -202,7 +202,7 @@ func (r *resolved) sortQuads(ctx context.Context) error {
 				return err
 			}
 			for ; len(batch) > 0; batch = batch[16:] {
-				var quad spill.Record
+				var quad bulk.Record
 				for i := range quad {
 					quad[i] = ids[binary.LittleEndian.Uint32(batch[4*i:])]
 				}
@@ -238,7 +238,7 @@ func (r *resolved) newTerms() (rowSource, error) {
 }
 
 // endOf returns what ends a rowSource that has come to the end of a cursor.
-func endOf(cursor *spill.Cursor) error {
+func endOf(cursor *bulk.Cursor) error {
 	if err := cursor.Err(); err != nil {
 		return err
 	}
@@ -246,7 +246,7 @@ func endOf(cursor *spill.Cursor) error {
 }
 
 // takeDistinct returns the record that a valid cursor is at, and moves past it and its repeats.
-func takeDistinct(cursor *spill.Cursor) spill.Record {
+func takeDistinct(cursor *bulk.Cursor) bulk.Record {
 	record := cursor.Record()
 	for cursor.Next(); cursor.Valid() && cursor.Record() == record; {
 		cursor.Next()

@@ -145,8 +145,8 @@ func (w *Writer) insertIDs(ctx context.Context, ids quadColumns) (uint64, error)
 		INSERT INTO rosie.quad SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::bigint[])
 		ORDER BY 1, 2, 3, 4 ON CONFLICT DO NOTHING`, "+", ids[0], ids[1], ids[2], ids[3])
 	if err == nil && !w.sole && inserted < uint64(len(ids[0])) {
-		// To skip a quad is to rely on its being there, but serializable isolation notices only a real read. Without
-		// this, INSERT {a, b} beside DELETE {a, b} could leave b alone.
+		// To skip a quad is to rely on its being there, which a real read tells every release of PostgreSQL (15.20
+		// notes it unasked). Unnoted, INSERT {a, b} beside DELETE {a, b} could leave b alone.
 		_, err = w.conn.Exec(ctx, w.store.qualify(`SELECT count(*) FROM (`+findQuads+`) found`),
 			planAnew, ids[0], ids[1], ids[2], ids[3])
 	}

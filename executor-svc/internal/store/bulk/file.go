@@ -1,5 +1,5 @@
-// Package spill keeps and sorts more data than fits in memory.
-package spill
+// Package bulk keeps the terms of a large load on disk, and radix-sorts its records of fixed size.
+package bulk
 
 import (
 	"bufio"
