@@ -1,0 +1,255 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/algebra"
+)
+
+// adaptive is the paper's loop on better evidence: degrees and characteristic sets for estimates and true upper
+// bounds, samples where a query is dear, and a choice of join method for each pattern.
+type adaptive struct {
+	*planner
+	// numbers has a number for each variable, from 1, and places those in the subject, predicate and object of each
+	// pattern, with 0 for a term.
+	numbers map[string]int
+	places  map[uint32][3]int
+	// described has a bit for each pattern that the characteristic sets know.
+	described uint64
+	// ranges has the measured size of each.
+	ranges map[*algebrav1.Range]float64
+	// last is the plan that arrange returned last, and end what is expected of it.
+	last *algebrav1.Node
+	end  *state
+
+	// These only save time.
+	stars     map[[2]uint64]float64
+	outcomes  map[operandKey]*state
+	sequences map[*algebrav1.Node]*sequence
+}
+
+func newAdaptive(p *planner, root *algebrav1.Node) *adaptive {
+	a := &adaptive{
+		planner: p, numbers: map[string]int{}, places: map[uint32][3]int{}, ranges: map[*algebrav1.Range]float64{},
+		stars: map[[2]uint64]float64{}, outcomes: map[operandKey]*state{}, sequences: map[*algebrav1.Node]*sequence{},
+	}
+	number := func(name string) {
+		if name != "" && a.numbers[name] == 0 {
+			a.numbers[name] = len(a.numbers) + 1
+		}
+	}
+	algebra.Walk(root, func(n *algebrav1.Node) {
+		number(n.GetExtend().GetVariable())
+		for _, aggregate := range n.GetGroup().GetAggregates() {
+			number(aggregate.GetVariable())
+		}
+		for _, name := range slices.Concat(algebra.SlotVariables(algebra.Slots(n)), n.GetTable().GetVariables(), n.GetService().GetVariables()) {
+			number(name)
+		}
+		if n.GetPattern() != 0 {
+			slots := algebra.Slots(n)
+			a.places[n.GetPattern()] = [3]int{a.numbers[slots[0].GetVariable()], a.numbers[slots[1].GetVariable()], a.numbers[slots[2].GetVariable()]}
+		}
+	})
+	for _, set := range p.statistics.GetSets() {
+		for i, matches := range set.GetMatches() {
+			if matches > 0 {
+				a.described |= patternBit(uint32(i + 1))
+			}
+		}
+	}
+	return a
+}
+
+// unit returns the state of the one empty solution.
+func (a *adaptive) unit() *state {
+	return &state{rows: 1, upper: 1, vars: make([]variable, len(a.numbers)+1)}
+}
+
+func (a *adaptive) sequenceOf(n *algebrav1.Node) *sequence {
+	if a.sequences[n] == nil {
+		a.sequences[n] = flatten(n)
+	}
+	return a.sequences[n]
+}
+
+func (a *adaptive) weight(n *algebrav1.Node) float64 { return a.size(n).estimate }
+
+func (a *adaptive) size(n *algebrav1.Node) bounds {
+	if n.GetOp() == a.last.GetOp() {
+		return bounds{0, a.end.rows, a.end.upper}
+	}
+	if inputs := algebra.Inputs(n); len(inputs) == 1 && n.GetFilter() == nil {
+		return limited(n, a.size(inputs[0]))
+	}
+	end := a.outcomeOf(n, nil, a.unit())
+	return bounds{0, end.rows, end.upper}
+}
+
+func (a *adaptive) arrange(s *sequence, c context) *algebrav1.Node {
+	seed := a.unit()
+	if c.outer != nil {
+		seed = a.seedOf(c.bound, c.outer)
+	} else if len(c.bound) > 0 {
+		// Nothing is known of the solutions outside but that they bind these.
+		for _, name := range c.bound {
+			seed.vars[a.numbers[name]] = variable{distinct: 1, domain: 1}
+		}
+	}
+	x := a.newSearch(s, c.few)
+	end := x.best(seed)
+	var prefix *algebrav1.Node
+	path := end.path(nil)
+	if !c.blind {
+		if end.cost*x.share(end) >= dear || a.MaterializeEveryStep {
+			x.sequence = a.withRanges(s)
+		}
+		prefix, path = x.run(x.begin(seed), c.need)
+	}
+	for _, s := range path {
+		prefix, end = a.extend(prefix, s, c.probing), s
+	}
+	a.last, a.end = orUnit(prefix), end
+	return a.last
+}
+
+// run is Algorithm 1's loop. It returns the last table, if it had any made, and the order for the rest.
+func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, path []*state) {
+	var rest []*item
+	for attempts := 0; ; {
+		end := x.choose(prefix, start, rest)
+		path = end.path(start)
+		length, reason := x.nextCheckpoint(path)
+		if length == 0 || attempts == maxAttempts || x.err != nil {
+			return prefix, path
+		}
+		plan, reached := prefix, path[length-1]
+		for _, s := range path[:length] {
+			plan = x.extend(plan, s, false)
+		}
+		rest = itemsOn(path[length:])
+		// Each attempt is allowed more than the one before, so that a query which is simply large does get run.
+		limit := (overrun*reached.rows + maxProbed) * float64(int(1)<<(2*attempts))
+		table, observation := x.materialize(checkpoint{plan, rest, bounds{0, reached.rows, reached.upper}, uint64(limit), reason}, need)
+		if observation == nil {
+			return prefix, path
+		}
+		actual := observation.GetMeasurements()[0]
+		size := measured{rows: actual.GetRows(), distinct: actual.GetDistinct(), trusted: true}
+		if table == nil {
+			size.rows *= overrun
+		}
+		x.correct(reached, size)
+		if table == nil {
+			if attempts++; observation.GetOutOfMemory() {
+				attempts = max(attempts, maxAttempts-1)
+			}
+			continue
+		}
+		prefix, start = table, x.make(move{reached.before, reached.last, effect{fetched: huge}, max(minRows, size.rows)})
+		start.upper, start.cost, start.last = size.rows, 0, nil
+		for name, count := range size.distinct {
+			start.vars[x.numbers[name]].distinct = max(minRows, count)
+		}
+	}
+}
+
+const (
+	// overrun is how many times its estimate a step may give before it is given up.
+	overrun = 8
+	// maxAttempts is how many steps of a sequence may be given up.
+	maxAttempts = 3
+	// maxCheckpointRows is the largest result that is held just to look at its size.
+	maxCheckpointRows = 1e6
+)
+
+// correct records the actual size of a prefix. If that is a surprise, the sizes that samples gave are not to be trusted.
+func (x *search) correct(reached *state, size measured) {
+	if x.sizes == nil {
+		x.sizes, x.fanOuts = map[uint64]measured{}, map[approach]ratio{}
+	}
+	if factor := max(1, size.rows) / max(1, reached.rows); factor > 3 || factor < 1.0/3 {
+		clear(x.sizes)
+		if reached.before.last != nil {
+			x.fanOuts[x.approachOf(reached.last, reached.before)] = ratio{reached.before.rows, max(minRows, size.rows)}
+		}
+	}
+	x.sizes[reached.key] = size
+}
+
+// nextCheckpoint returns after how many items of an order to materialize and why, or 0 to run them all. It is worth
+// it where the size is in doubt, and a surprise would be both dear and possible to do something about.
+func (x *search) nextCheckpoint(path []*state) (int, string) {
+	if x.MaterializeEveryStep && len(path) > 1 {
+		return 1, "every step is materialized"
+	}
+	if len(path) == 0 || x.share(path[len(path)-1]) < 0.2 {
+		return 0, ""
+	}
+	end, joins := path[len(path)-1], 0
+	for _, s := range path {
+		if s.last.kind == and {
+			joins++
+		}
+	}
+	for i, s := range path {
+		if s.last.kind == and {
+			joins--
+		}
+		if joins < 2 || s.rows > maxCheckpointRows {
+			break
+		}
+		slack := s.upper / max(1, s.rows)
+		// What follows costs about a probe for each row and join, if not more.
+		atWorst := max(end.cost-s.cost, min(s.upper, 100*max(1, s.rows))*keyCost*float64(joins))
+		grows := s.rows > 1.5*s.before.rows && s.before.upper > 1
+		inDoubt := !s.trusted && (slack > 2 || s.before.upper > 1) || grows && slack > overrun
+		if inDoubt && atWorst >= dear && (path[i+1].last.kind != filter || path[i+1].last.hasExists()) {
+			return i + 1, fmt.Sprintf("%d joins depend on an estimate of %.3g that may be up to %.3g", joins, s.rows, s.upper)
+		}
+	}
+	return 0, ""
+}
+
+// maxEvaluated is the most distinct inputs for which a condition is evaluated on cached terms rather than in SQL.
+const maxEvaluated = 100_000
+
+// extend returns a prefix followed by the item that led to a state, with its operand planned and its method chosen.
+func (a *adaptive) extend(prefix *algebrav1.Node, s *state, probing bool) *algebrav1.Node {
+	it, before := s.last, s.before
+	// operand plans what is evaluated for the solutions of a state.
+	operand := func(n *algebrav1.Node, outer *state, e effect, plan func(*algebrav1.Node, context) *algebrav1.Node) *algebrav1.Node {
+		c := context{need: algebra.Mentioned(n), blind: true, probing: probing || e.probe && outer.rows*probeCost >= statementCost}
+		if probing || !e.independent {
+			c.bound, c.outer = a.boundAmong(algebra.Mentioned(n), outer), outer
+		}
+		if e.probe || probing {
+			return algebra.WithMethod(plan(n, c), algebrav1.Method_METHOD_PROBE)
+		}
+		return algebra.WithMethod(plan(n, c), algebrav1.Method_METHOD_HASH)
+	}
+	node, plan := it.node, a.node
+	if it.planned {
+		plan = func(n *algebrav1.Node, _ context) *algebrav1.Node { return n }
+	}
+	if node != nil {
+		node = operand(node, before, a.effectOf(it, before), plan)
+	}
+	var expression *algebrav1.Expression
+	if it.expression != nil {
+		outer := before
+		if it.kind == opt {
+			outer = s
+		}
+		expression = algebra.MapExists(it.expression, func(pattern *algebrav1.Node) *algebrav1.Node {
+			return operand(pattern, outer, a.semiJoinEffect(pattern, outer), a.exists)
+		})
+	}
+	extended := it.apply(prefix, node, expression)
+	if it.kind == filter && !it.hasExists() && !probing {
+		extended.GetFilter().InExecutor = before.rows*probeCost > statementCost && a.combinations(it.reads, before) <= maxEvaluated
+	}
+	return extended
+}

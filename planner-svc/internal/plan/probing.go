@@ -1,0 +1,225 @@
+package plan
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/algebra"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+const (
+	// dear is the cost from which a query is worth a probe.
+	dear = 2500
+	// probeShare is the most that probes may cost, as a share of the best plan that they have confirmed.
+	probeShare = 0.3
+	maxProbes  = 12
+	// A sample has between so many rows.
+	minSample, maxSample = 64, 512
+	// trustedMatches is how many rows a stage has to give for its estimate to be relied on.
+	trustedMatches = 16
+)
+
+// choose returns the end of the order to go on with after a prefix, which is nil at the start.
+//
+// It samples the order that looks cheapest, which corrects the estimates along it, and searches again, until the
+// cheapest is one that was sampled or the budget is spent. The statistics mostly err low, so it is the orders that
+// are worth a look that get one.
+func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *state {
+	var sampled [][]*item
+	for x.spent = 0; ; {
+		best := x.bestFrom(start)
+		path := best.path(start)
+		if rest != nil {
+			x.response.Order, rest = names(itemsOn(path)), itemsOn(path)
+		}
+		confirmed := best
+		for i, order := range sampled {
+			if end := x.follow(start, order); i == 0 || end.cost < confirmed.cost {
+				confirmed = end
+			}
+		}
+		cost := confirmed.cost - start.cost
+		if share := x.share(confirmed); share < 1 {
+			// If there are fewer solutions than expected, LIMIT saves nothing.
+			cost *= max(share, 0.1)
+		}
+		if cost < dear || x.spent > probeShare*cost || len(sampled) == maxProbes || !x.worthProbing(path) || x.err != nil {
+			if len(sampled) > 0 && best.cost-start.cost > (confirmed.cost-start.cost)/2 && x.worthProbing(path) {
+				best = confirmed
+			}
+			return best
+		}
+		if slices.ContainsFunc(sampled, func(order []*item) bool { return slices.Equal(order, itemsOn(path)) }) {
+			return best
+		}
+		x.probe(prefix, path, min(maxSample, max(minSample, cost*probeShare/3/probeCost/float64(len(path)))))
+		sampled, rest = append(sampled, itemsOn(path)), itemsOn(path)
+	}
+}
+
+// share returns the part of a plan that has to run to give the solutions that are wanted.
+func (x *search) share(end *state) float64 {
+	if x.wanted == 0 {
+		return 1
+	}
+	return min(1, x.wanted/end.rows)
+}
+
+// worthProbing reports whether an order has choices that rest on sizes which were not measured.
+func (x *search) worthProbing(path []*state) bool {
+	stages := probeable(path)
+	if len(stages) < 3 {
+		return false
+	}
+	return slices.ContainsFunc(stages[1:len(stages)-1], func(s *state) bool {
+		_, known := x.sizes[s.key]
+		return !known
+	})
+}
+
+// probeable returns the beginning of an order that a sample can be pushed through cheaply.
+func probeable(path []*state) []*state {
+	for i, s := range path {
+		it := s.last
+		simple := it.kind == filter || it.kind == and || it.kind == minus
+		if it.node != nil {
+			algebra.Walk(it.node, func(n *algebrav1.Node) {
+				simple = simple && (isPattern(n) && n.GetService() == nil && n.GetPath() == nil || n.GetJoin() != nil || n.GetUnion() != nil || n.GetFilter() != nil)
+			})
+		}
+		if !simple || it.planned || it.barrier {
+			return path[:i]
+		}
+	}
+	return path
+}
+
+// probe has a sample pushed through an order, and learns from it.
+func (x *search) probe(prefix *algebrav1.Node, path []*state, size float64) {
+	rest, end := itemsOn(path), path[len(path)-1]
+	path = probeable(path)
+	probe := &plannerv1.Probe{SampleSize: uint32(size)}
+	sample, described := algebra.Table(&algebrav1.Table{}), names(itemsOn(path))
+	rows := path[0].before.rows
+	if prefix != nil {
+		probe.Stages, described = append(probe.Stages, prefix), slices.Insert(described, 0, text(prefix))
+	}
+	for _, s := range path {
+		if len(probe.GetStages()) == 0 {
+			probe.Stages = append(probe.Stages, x.extend(nil, s, true))
+		} else {
+			probe.Stages = append(probe.Stages, x.extend(sample, s, true))
+		}
+	}
+	last := path[len(path)-1]
+	x.response.Probe = probe
+	x.response.Step = &rosiev1.Step{
+		Kind: rosiev1.StepKind_STEP_KIND_PROBE, Sequence: strings.Join(described, " AND "), OrderBefore: names(rest),
+		EstimatedRows: last.rows, UpperBound: last.upper,
+		Reason: fmt.Sprintf("the order is expected to take %.1f ms, so %d rows are sampled", end.cost/1000, int(size)),
+	}
+	stages := x.ask().GetMeasurements()
+	if len(stages) == 0 {
+		return
+	}
+	if x.sizes == nil {
+		x.sizes, x.fanOuts = map[uint64]measured{}, map[approach]ratio{}
+	}
+	// exact is whether no row has been left out so far.
+	exact, came := stages[0].GetInput() == 1, stages[0].GetRows()
+	if prefix == nil {
+		if rows = path[0].rows; stages[0].GetInput() > 0 {
+			rows = came / stages[0].GetInput()
+		}
+		x.sizes[path[0].key], path = measured{rows: rows, trusted: true}, path[1:]
+	}
+	x.spent += 2*statementCost + came*probeCost/2
+	for i, stage := range stages[1:min(len(stages), len(path)+1)] {
+		in, out := max(1, stage.GetInput()), stage.GetRows()
+		x.spent += 2*statementCost + in*probeCost + out*fetchCost
+		exact, came = exact && in == came, out
+		if out == 0 && !exact {
+			// A sample with no match is not proof of none.
+			out = min(0.5, in*path[i].rows/path[i].before.rows)
+		}
+		rows *= out / in
+		key := x.approachOf(path[i].last, path[i].before)
+		x.fanOuts[key] = ratio{x.fanOuts[key].in + in, x.fanOuts[key].out + out}
+		size := measured{rows: rows, distinct: maps.Clone(stage.GetDistinct()), trusted: exact || out >= trustedMatches}
+		if known, ok := x.sizes[path[i].key]; ok && known.trusted {
+			if size.distinct == nil {
+				size.distinct = map[string]float64{}
+			}
+			maps.Copy(size.distinct, known.distinct)
+			size.rows, size.trusted, rows = known.rows, true, known.rows
+		}
+		x.sizes[path[i].key] = size
+	}
+}
+
+// withRanges returns the sequence with a Range for each variable whose filters leave few stored terms, as another
+// place to start from.
+func (a *adaptive) withRanges(s *sequence) *sequence {
+	var ranges []*algebrav1.Range
+	var matched algebra.Vars
+	for _, it := range s.items {
+		if it.kind == and && it.node.GetTriple() != nil {
+			matched = matched.With(it.adds.Certain...)
+		}
+		if it.kind != filter || len(it.reads) != 1 || !it.reads.Within(matched) || !comparesWithValue(it.expression) {
+			continue
+		}
+		at := slices.IndexFunc(ranges, func(r *algebrav1.Range) bool { return r.GetVariable() == it.reads[0] })
+		if at < 0 {
+			at, ranges = len(ranges), append(ranges, &algebrav1.Range{Variable: it.reads[0]})
+		}
+		ranges[at].Comparisons = append(ranges[at].Comparisons, it.expression)
+	}
+	if len(ranges) == 0 {
+		return s
+	}
+	var items []*item
+	for _, it := range s.items {
+		for _, r := range ranges {
+			if node := (&algebrav1.Node{Op: &algebrav1.Node_Range{Range: r}}); r.GetComparisons()[len(r.GetComparisons())-1] == it.expression && a.measureRange(node) {
+				start := newItem(and, node, nil)
+				start.redundant = true
+				items = append(items, start)
+			}
+		}
+		it.waits = nil
+		items = append(items, it)
+	}
+	return newSequence(items)
+}
+
+// measureRange has the terms in a range counted, and reports whether they are few enough to count.
+func (a *adaptive) measureRange(n *algebrav1.Node) bool {
+	a.response.Probe = &plannerv1.Probe{Stages: []*algebrav1.Node{n}, SampleSize: minSample}
+	a.response.Step = &rosiev1.Step{Kind: rosiev1.StepKind_STEP_KIND_PROBE, Sequence: text(n), Reason: "the filter may be the place to start"}
+	stages := a.ask().GetMeasurements()
+	if len(stages) == 0 || stages[0].GetInput() == 0 {
+		return false
+	}
+	a.ranges[n.GetRange()] = stages[0].GetRows() / stages[0].GetInput()
+	return true
+}
+
+// comparesWithValue reports whether a condition compares a variable with a number or an instant.
+func comparesWithValue(e *algebrav1.Expression) bool {
+	switch e.GetCall().GetFunction() {
+	case algebrav1.Function_FUNCTION_EQUAL, algebrav1.Function_FUNCTION_LESS, algebrav1.Function_FUNCTION_LESS_OR_EQUAL,
+		algebrav1.Function_FUNCTION_GREATER, algebrav1.Function_FUNCTION_GREATER_OR_EQUAL:
+		a, b := e.GetCall().GetArguments()[0], e.GetCall().GetArguments()[1]
+		ordered := []string{rdf.XSDInteger, rdf.XSDDecimal, rdf.XSDDouble, rdf.XSDDateTime, rdf.XSDDate}
+		return a.GetVariable()+b.GetVariable() != "" && slices.Contains(ordered, rdf.Term(a.GetTerm()+b.GetTerm()).Datatype())
+	default:
+		return false
+	}
+}

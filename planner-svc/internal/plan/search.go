@@ -1,0 +1,225 @@
+package plan
+
+import (
+	"cmp"
+	"slices"
+)
+
+// search finds cheap orders for one sequence, and holds what has been measured of it.
+type search struct {
+	*adaptive
+	*sequence
+	// wanted, if not 0, is how many solutions are needed.
+	wanted float64
+	// sizes has what was measured of sets of items, by their key.
+	sizes map[uint64]measured
+	// fanOuts has what was measured of items, after whatever other items.
+	fanOuts map[approach]ratio
+	// spent is the cost of the probes so far.
+	spent float64
+}
+
+// measured is the size of the result of a set of items.
+type measured struct {
+	rows     float64
+	distinct map[string]float64
+	// trusted is whether enough rows were seen to rely on it.
+	trusted bool
+}
+
+// approach is an item, and a bit for each of its variables that is bound before it.
+type approach struct {
+	item  int
+	bound uint64
+}
+
+type ratio struct{ in, out float64 }
+
+func (a *adaptive) newSearch(s *sequence, wanted uint64) *search {
+	return &search{adaptive: a, sequence: s, wanted: float64(wanted)}
+}
+
+func (x *search) approachOf(it *item, s *state) approach {
+	key := approach{item: it.index}
+	for i, name := range it.reads {
+		if s.vars[x.numbers[name]].distinct > 0 {
+			key.bound |= 1 << (i % 64)
+		}
+	}
+	return key
+}
+
+// move is an item that could follow a state.
+type move struct {
+	from   *state
+	item   *item
+	effect effect
+	rows   float64
+}
+
+// evaluate returns what is expected of an item: what was measured if anything was, or else what the statistics say.
+func (x *search) evaluate(s *state, it *item) move {
+	e := x.effectOf(it, s)
+	rows := s.rows * e.fanOut
+	if x.sizes != nil {
+		if size, ok := x.sizes[s.key^itemKey(it)]; ok {
+			rows = size.rows
+		} else if r, ok := x.fanOuts[x.approachOf(it, s)]; ok {
+			rows = s.rows * r.out / r.in
+		}
+		if it.kind == and {
+			// The rows that the statistics missed have to be read and handled too.
+			extra := rows - s.rows*e.fanOut
+			read := max(0, extra) * min(1, x.combinations(it.reads, s)/max(s.rows, minRows))
+			e.cost, e.fetched = max(e.cost/2, e.cost+extra*hashCost+read*fetchCost), e.fetched+read
+		}
+	}
+	return move{s, it, e, min(huge, max(rows, minRows))}
+}
+
+func (x *search) make(m move) *state {
+	s := x.after(m.from, m.item, m.effect, m.rows)
+	if size, ok := x.sizes[s.key]; ok {
+		s.trusted = size.trusted
+		for name, count := range size.distinct {
+			v := &s.vars[x.numbers[name]]
+			v.distinct = min(v.distinct, max(minRows, count))
+		}
+	}
+	return s
+}
+
+// follow returns the state after some items in order.
+func (x *search) follow(s *state, order []*item) *state {
+	for _, it := range order {
+		s = x.make(x.evaluate(s, it))
+	}
+	return s
+}
+
+// path returns the states after start, up to s.
+func (s *state) path(start *state) []*state {
+	var states []*state
+	for ; s != start && s.last != nil; s = s.before {
+		states = append(states, s)
+	}
+	slices.Reverse(states)
+	return states
+}
+
+func itemsOn(path []*state) []*item {
+	items := make([]*item, len(path))
+	for i, s := range path {
+		items[i] = s.last
+	}
+	return items
+}
+
+// choices returns the items worth trying next: those of the first class that has any ready.
+func (x *search) choices(s *state) []*item {
+	const (
+		cheapFilter = iota
+		narrowing
+		widening
+		crossProduct
+		rest
+	)
+	begun := s.last != nil || slices.Contains(s.placed, true)
+	seeded := begun || slices.ContainsFunc(s.vars, func(v variable) bool { return v.distinct > 0 })
+	certain := func(name string) bool { return s.vars[x.numbers[name]].certain }
+	bound := func(name string) bool { return s.vars[x.numbers[name]].distinct > 0 }
+	var chosen []*item
+	best := rest
+	for _, it := range x.items {
+		if it.redundant && seeded || !it.ready(s.placed, certain) {
+			continue
+		}
+		class := rest
+		switch connected := !seeded || slices.ContainsFunc(it.reads, bound); {
+		case it.kind == and && connected:
+			class = narrowing
+		case it.kind == and:
+			class = crossProduct
+		case !begun:
+		case it.kind == filter && !it.hasExists():
+			class = cheapFilter
+		case it.kind == filter, it.kind == minus, it.kind == bind && x.awaited(it, s):
+			class = narrowing
+		case connected:
+			class = widening
+		}
+		if class < best {
+			best, chosen = class, chosen[:0]
+		}
+		// Only joins are worth trying in several orders.
+		if class == best && (len(chosen) == 0 || class == narrowing || class == crossProduct) {
+			chosen = append(chosen, it)
+		}
+	}
+	return chosen
+}
+
+// awaited reports whether a join or a filter that is still to come reads what a BIND assigns.
+func (x *search) awaited(assignment *item, s *state) bool {
+	return slices.ContainsFunc(x.items, func(it *item) bool {
+		return !s.placed[it.index] && (it.kind == and || it.kind == filter) && it.reads.Has(assignment.variable)
+	})
+}
+
+// begin returns a seed as the state before any item.
+func (x *search) begin(seed *state) *state {
+	return &state{rows: seed.rows, upper: seed.upper, vars: seed.vars, placed: make([]bool, len(x.items))}
+}
+
+// best returns the end of the cheapest order found, from a seed.
+func (x *search) best(seed *state) *state { return x.bestFrom(x.begin(seed)) }
+
+// bestFrom returns the end of the cheapest way found to finish a prefix. Each first move gets a beam of its own:
+// in a shared one, a start that pays up front would be crowded out by those that put the cost off.
+func (x *search) bestFrom(start *state) *state {
+	firsts := x.moves([]*state{start})
+	if len(firsts) == 0 {
+		return start
+	}
+	starts, width := 16, 4
+	if n := len(x.items); n > 150 {
+		starts, width = 1, 1
+	} else if n > 24 {
+		starts, width = 4, 1
+	}
+	var best *state
+	for _, first := range firsts[:min(starts, len(firsts))] {
+		for beam := []*state{x.make(first)}; len(beam) > 0; {
+			moves := x.moves(beam)
+			if len(moves) == 0 {
+				for _, s := range beam {
+					if best == nil || s.cost < best.cost {
+						best = s
+					}
+				}
+			}
+			beam = beam[:0:0]
+			for _, m := range moves {
+				key := m.from.key ^ itemKey(m.item)
+				hopeless := best != nil && m.from.cost+m.effect.cost >= best.cost
+				if len(beam) < width && !hopeless && !slices.ContainsFunc(beam, func(s *state) bool { return s.key == key }) {
+					beam = append(beam, x.make(m))
+				}
+			}
+		}
+	}
+	return best
+}
+
+// moves returns the moves from some states, the most promising first: each row that a move leaves will cost more.
+func (x *search) moves(states []*state) []move {
+	var moves []move
+	for _, s := range states {
+		for _, it := range x.choices(s) {
+			moves = append(moves, x.evaluate(s, it))
+		}
+	}
+	promise := func(m move) float64 { return m.from.cost + m.effect.cost + m.rows*fetchCost }
+	slices.SortStableFunc(moves, func(a, b move) int { return cmp.Compare(promise(a), promise(b)) })
+	return moves
+}

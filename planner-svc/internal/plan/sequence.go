@@ -1,0 +1,206 @@
+package plan
+
+import (
+	"slices"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/algebra"
+)
+
+// kind is how an item changes the solutions before it.
+type kind int
+
+const (
+	and kind = iota
+	opt
+	minus
+	filter
+	bind
+)
+
+// item is one operator of a candidate sequence, with its right operand.
+type item struct {
+	kind kind
+	// node is the operand of AND, OPT and MINUS.
+	node *algebrav1.Node
+	// expression is the condition of a FILTER or an OPT, or the value of a BIND, which assigns variable.
+	expression *algebrav1.Expression
+	variable   string
+
+	// adds has the variables that it binds, and reads all that its outcome depends on, those included.
+	adds  algebra.Scope
+	reads algebra.Vars
+	// barrier is whether nothing may pass it: RAND() is drawn once for each solution, so it matters how many there are.
+	barrier bool
+	// redundant is whether it may be left out.
+	redundant bool
+	// planned is whether node is a plan already.
+	planned bool
+
+	// index is its place in its sequence as written.
+	index int
+	// waits has the earlier items that it can't always pass.
+	waits []wait
+}
+
+// wait says that an item may go before an earlier one only once some variables are certainly bound.
+type wait struct {
+	earlier *item
+	until   algebra.Vars
+	// always is whether it never may.
+	always bool
+}
+
+// sequence is a candidate sequence: its items are applied in turn, starting from the one empty solution.
+type sequence struct{ items []*item }
+
+func isPattern(n *algebrav1.Node) bool { return len(algebra.Inputs(n)) == 0 }
+
+// flatten returns the sequence for a node, in the order written.
+func flatten(n *algebrav1.Node) *sequence { return newSequence(itemsOf(n)) }
+
+func itemsOf(n *algebrav1.Node) []*item {
+	switch op := n.GetOp().(type) {
+	case *algebrav1.Node_Join:
+		var items []*item
+		for _, input := range op.Join.GetInputs() {
+			if inner := itemsOf(input); len(items) == 0 || exchangeable(inner) {
+				items = append(items, inner...)
+			} else {
+				items = append(items, newItem(and, input, nil))
+			}
+		}
+		return items
+	case *algebrav1.Node_LeftJoin:
+		right := op.LeftJoin.GetRight()
+		own, rest := splitConditions(op.LeftJoin.GetCondition(), algebra.ScopeOf(right).Certain)
+		return append(itemsOf(op.LeftJoin.GetLeft()), newItem(opt, algebra.Filter(right, algebra.And(own...)), algebra.And(rest...)))
+	case *algebrav1.Node_Minus:
+		return append(itemsOf(op.Minus.GetLeft()), newItem(minus, op.Minus.GetRight(), nil))
+	case *algebrav1.Node_Filter:
+		items := itemsOf(op.Filter.GetInput())
+		for _, condition := range algebra.Conjuncts(op.Filter.GetCondition()) {
+			items = append(items, newItem(filter, nil, condition))
+		}
+		return items
+	case *algebrav1.Node_Extend:
+		it := newItem(bind, nil, op.Extend.GetExpression())
+		it.variable = op.Extend.GetVariable()
+		it.adds.Possible, it.reads = algebra.Vars{it.variable}, it.reads.With(it.variable)
+		return append(itemsOf(op.Extend.GetInput()), it)
+	}
+	return []*item{newItem(and, n, nil)}
+}
+
+func newItem(k kind, node *algebrav1.Node, expression *algebrav1.Expression) *item {
+	it := &item{kind: k, node: node, expression: expression, barrier: algebra.Volatile(expression)}
+	if node != nil {
+		scope := algebra.ScopeOf(node)
+		it.reads = scope.Possible
+		if k == and {
+			it.adds = scope
+		} else if k == opt {
+			it.adds.Possible = scope.Possible
+		}
+		it.barrier = it.barrier || algebra.CallsVariableEndpoint(node)
+	}
+	it.reads = it.reads.With(algebra.ExpressionVariables(expression)...)
+	return it
+}
+
+// exchangeable reports whether the items of a nested group can join those of the group around it (Property 1). A
+// filter can't if it reads a variable that its own group may leave unbound: in ?a :p ?b { FILTER(BOUND(?b)) } it must
+// not see the ?b outside.
+func exchangeable(items []*item) bool {
+	var certain algebra.Vars
+	for _, it := range items {
+		if it.kind != and && (it.kind != filter || it.barrier || !it.reads.Within(certain)) {
+			return false
+		}
+		certain = certain.With(it.adds.Certain...)
+	}
+	return true
+}
+
+// splitConditions returns the conjuncts that read only some variables, and the others.
+func splitConditions(condition *algebrav1.Expression, vars algebra.Vars) (within, others []*algebrav1.Expression) {
+	for _, e := range algebra.Conjuncts(condition) {
+		if algebra.ExpressionVariables(e).Within(vars) && !algebra.Volatile(e) {
+			within = append(within, e)
+		} else {
+			others = append(others, e)
+		}
+	}
+	return within, others
+}
+
+// newSequence works out which items may pass which.
+//
+// Two joins always commute. Any other two do if each variable that one binds and the other reads is certainly bound
+// before both, for then neither changes what the other sees. This is the condition that the paper's H4 lacks: in
+// ?a :p ?b OPTIONAL { ?b :q ?c } ?c :r ?d, the last pattern can't go before the OPTIONAL.
+func newSequence(items []*item) *sequence {
+	var certain algebra.Vars
+	for i, earlier := range items {
+		earlier.index = i
+		for _, later := range items[i+1:] {
+			switch {
+			case earlier.redundant:
+			case earlier.barrier || later.barrier:
+				later.waits = append(later.waits, wait{earlier: earlier, always: true})
+			case earlier.kind != and || later.kind != and:
+				until := earlier.adds.Possible.Only(later.reads).With(later.adds.Possible.Only(earlier.reads)...).Without(certain)
+				if len(until) > 0 {
+					later.waits = append(later.waits, wait{earlier: earlier, until: until})
+				}
+			}
+		}
+		if !earlier.redundant {
+			certain = certain.With(earlier.adds.Certain...)
+		}
+	}
+	return &sequence{items}
+}
+
+// ready reports whether an item may come next, after those placed, which bind some variables certainly.
+func (it *item) ready(placed []bool, certain func(string) bool) bool {
+	for _, w := range it.waits {
+		if !placed[w.earlier.index] && (w.always || slices.ContainsFunc(w.until, func(name string) bool { return !certain(name) })) {
+			return false
+		}
+	}
+	return !placed[it.index]
+}
+
+// hasExists reports whether the item's expression has an EXISTS.
+func (it *item) hasExists() bool { return len(algebra.ExistsPatterns(it.expression)) > 0 }
+
+// apply returns a prefix, which is nil at the start, followed by an item with its planned operand and expression.
+func (it *item) apply(prefix, node *algebrav1.Node, expression *algebrav1.Expression) *algebrav1.Node {
+	if prefix == nil {
+		prefix = algebra.Join()
+	}
+	switch it.kind {
+	case and:
+		if join := prefix.GetJoin(); join != nil {
+			return algebra.Join(append(slices.Clip(join.GetInputs()), node)...)
+		}
+		return algebra.Join(prefix, node)
+	case opt:
+		return algebra.LeftJoin(prefix, node, expression)
+	case minus:
+		return algebra.Minus(prefix, node)
+	case filter:
+		return algebra.Filter(prefix, expression)
+	default:
+		return algebra.Extend(prefix, it.variable, expression)
+	}
+}
+
+// orUnit returns a prefix as a plan.
+func orUnit(prefix *algebrav1.Node) *algebrav1.Node {
+	if prefix == nil {
+		return algebra.Join()
+	}
+	return prefix
+}

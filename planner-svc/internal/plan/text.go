@@ -1,0 +1,116 @@
+package plan
+
+import (
+	"strconv"
+	"strings"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/algebra"
+)
+
+// text returns a plan as the paper writes candidate sequences, such as "T3 AND T1 OPT (T2)". Tn is a pattern, Mn the
+// result of step n, and Vn inline data.
+func text(n *algebrav1.Node) string {
+	inputs := algebra.Inputs(n)
+	switch op := n.GetOp().(type) {
+	case *algebrav1.Node_Triple, *algebrav1.Node_Path:
+		return "T" + strconv.Itoa(int(n.GetPattern()))
+	case *algebrav1.Node_Table:
+		if id := int(op.Table.GetId()); id < 0 {
+			return "V" + strconv.Itoa(-id)
+		}
+		return "M" + strconv.Itoa(int(op.Table.GetId()))
+	case *algebrav1.Node_Range:
+		return "RANGE(?" + op.Range.GetVariable() + ")"
+	case *algebrav1.Node_Service:
+		return "SERVICE"
+	case *algebrav1.Node_Join:
+		if len(inputs) == 0 {
+			return "{}"
+		}
+		parts := []string{text(inputs[0])}
+		for _, input := range inputs[1:] {
+			parts = append(parts, operandText(input))
+		}
+		return strings.Join(parts, " AND ")
+	case *algebrav1.Node_Union:
+		parts := make([]string, len(inputs))
+		for i, input := range inputs {
+			parts[i] = operandText(input)
+		}
+		return "(" + strings.Join(parts, " OR ") + ")"
+	case *algebrav1.Node_LeftJoin:
+		return text(inputs[0]) + " OPT (" + text(inputs[1]) + ")"
+	case *algebrav1.Node_Minus:
+		return text(inputs[0]) + " MINUS (" + text(inputs[1]) + ")"
+	case *algebrav1.Node_Filter:
+		return text(inputs[0]) + " " + filterText(op.Filter.GetCondition())
+	case *algebrav1.Node_Extend:
+		return text(inputs[0]) + " BIND(?" + op.Extend.GetVariable() + ")"
+	case *algebrav1.Node_Project:
+		return text(inputs[0])
+	case nil:
+		return ""
+	}
+	return operatorName(n) + "(" + text(inputs[0]) + ")"
+}
+
+func operandText(n *algebrav1.Node) string {
+	if isPattern(n) || n.GetUnion() != nil {
+		return text(n)
+	}
+	return "(" + text(n) + ")"
+}
+
+func filterText(condition *algebrav1.Expression) string {
+	var parts []string
+	for _, pattern := range algebra.ExistsPatterns(condition) {
+		parts = append(parts, "EXISTS "+text(pattern))
+	}
+	if parts == nil {
+		for _, name := range algebra.ExpressionVariables(condition) {
+			parts = append(parts, "?"+name)
+		}
+	}
+	return "FILTER(" + strings.Join(parts, " ") + ")"
+}
+
+func operatorName(n *algebrav1.Node) string {
+	switch n.GetOp().(type) {
+	case *algebrav1.Node_Union:
+		return "OR"
+	case *algebrav1.Node_Graph:
+		return "GRAPH"
+	case *algebrav1.Node_Group:
+		return "GROUP"
+	case *algebrav1.Node_OrderBy:
+		return "ORDER"
+	case *algebrav1.Node_Project:
+		return "SELECT"
+	case *algebrav1.Node_Distinct:
+		return "DISTINCT"
+	case *algebrav1.Node_Slice:
+		return "LIMIT"
+	}
+	return "AND"
+}
+
+// names returns a short name for each item.
+func names(items []*item) []string {
+	list := make([]string, len(items))
+	for i, it := range items {
+		switch it.kind {
+		case and:
+			list[i] = operandText(it.node)
+		case opt:
+			list[i] = "OPT (" + text(it.node) + ")"
+		case minus:
+			list[i] = "MINUS (" + text(it.node) + ")"
+		case filter:
+			list[i] = filterText(it.expression)
+		case bind:
+			list[i] = "BIND(?" + it.variable + ")"
+		}
+	}
+	return list
+}
