@@ -62,7 +62,7 @@ func ScopeOf(n *algebrav1.Node) Scope {
 	case *algebrav1.Node_Values:
 		return Scope{Possible: op.Values.GetVariables()}
 	case *algebrav1.Node_Service:
-		return Scope{Possible: op.Service.GetVariables()}
+		return Scope{Possible: SlotVariables(Slots(n)).add(op.Service.GetVariables()...)}
 	case *algebrav1.Node_Join:
 		var s Scope
 		for _, input := range op.Join.GetInputs() {
@@ -186,4 +186,9 @@ func Repeatable(n *algebrav1.Node) bool {
 		}
 	})
 	return repeatable
+}
+
+// CallsVariableEndpoint reports whether n has a SERVICE that needs the solutions before it to name its endpoint.
+func CallsVariableEndpoint(n *algebrav1.Node) bool {
+	return n.GetService().GetEndpoint().GetVariable() != "" || slices.ContainsFunc(Inputs(n), CallsVariableEndpoint)
 }

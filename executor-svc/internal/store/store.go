@@ -39,6 +39,8 @@ type Store struct {
 	schema  string
 	tempDir string
 	budget  loadBudget
+	// prepares is whether statements may be prepared for longer than a transaction.
+	prepares bool
 
 	// writers keeps connections free for readers while writers wait for a lock.
 	writers *semaphore.Weighted
@@ -73,6 +75,7 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		schema:     pgx.Identifier{name}.Sanitize(),
 		tempDir:    config.TempDir,
 		budget:     defaultBudget,
+		prepares:   settings.ConnConfig.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement,
 		writers:    semaphore.NewWeighted(int64(max(1, settings.MaxConns/2))),
 		largeLoads: semaphore.NewWeighted(maxLargeLoads),
 		revision:   -1,

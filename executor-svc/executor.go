@@ -1,0 +1,101 @@
+// Package executor is the service that runs plans on PostgreSQL.
+package executor
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+
+	"google.golang.org/grpc"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/embedded"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/engine"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/server"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
+	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/remote"
+	"github.com/rosie-sparql/rosie/services/rpc"
+)
+
+// Config is the executor's settings. Start from DefaultConfig.
+type Config struct {
+	Endpoint rpc.Endpoint
+	Planner  grpc.ClientConnInterface
+	// Postgres is a connection string. Without one, the executor runs its own PostgreSQL in DataDir.
+	Postgres, DataDir string
+	// Schema is the PostgreSQL schema that holds every table.
+	Schema string
+	// Connections is the most connections to hold.
+	Connections int
+	// Strategy is for requests that name none.
+	Strategy rosiev1.Strategy
+	// QueryMemory is the bytes that one query may hold, and TermCache those of the cache that all share.
+	QueryMemory, TermCache int64
+	// MaxPatterns is the most triple patterns in a query.
+	MaxPatterns int
+	// Remote calls other endpoints for SERVICE. If it is nil, none is allowed.
+	Remote *remote.Client
+}
+
+// DefaultConfig returns the default settings.
+func DefaultConfig() Config {
+	return Config{
+		Schema:      "rosie",
+		Connections: 16,
+		Strategy:    rosiev1.Strategy_STRATEGY_ADAPTIVE,
+		QueryMemory: 512 << 20,
+		TermCache:   128 << 20,
+		MaxPatterns: 1000,
+	}
+}
+
+// Run serves until ctx ends.
+func Run(ctx context.Context, config Config) error {
+	return withStore(ctx, config, func(s *store.Store, tempDir string) error {
+		e, err := engine.New(s, plannerv1.NewPlannerServiceClient(config.Planner), engine.Config{
+			Strategy:    config.Strategy,
+			QueryMemory: config.QueryMemory,
+			TermCache:   config.TermCache,
+			MaxPatterns: config.MaxPatterns,
+			TempDir:     tempDir,
+			Remote:      config.Remote,
+		})
+		if err != nil {
+			return err
+		}
+		config.Endpoint.Ready = s.Ping
+		return rpc.Serve(ctx, config.Endpoint, func(g *grpc.Server) {
+			executorv1.RegisterExecutorServiceServer(g, &server.Server{Engine: e, Store: s})
+		})
+	})
+}
+
+// Migrate creates the schema or brings it up to date, as Run does too.
+func Migrate(ctx context.Context, config Config) error {
+	return withStore(ctx, config, func(*store.Store, string) error { return nil })
+}
+
+func withStore(ctx context.Context, config Config, use func(s *store.Store, tempDir string) error) (err error) {
+	dsn, tempDir := config.Postgres, ""
+	if dsn == "" {
+		own, startErr := embedded.Start(ctx, config.DataDir)
+		if startErr != nil {
+			return startErr
+		}
+		defer func() { err = errors.Join(err, own.Stop()) }()
+		// The system's folder for temporary files is often in memory.
+		dsn, tempDir = own.DSN(), filepath.Join(config.DataDir, "tmp")
+		if err := os.MkdirAll(tempDir, 0o700); err != nil {
+			return err
+		}
+	}
+	s, err := store.Open(ctx, store.Config{DSN: dsn, Schema: config.Schema, Connections: config.Connections, TempDir: tempDir})
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	return use(s, tempDir)
+}

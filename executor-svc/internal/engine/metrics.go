@@ -1,0 +1,41 @@
+package engine
+
+import (
+	"context"
+	"errors"
+
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+)
+
+type metrics struct {
+	replans         metric.Int64Counter
+	estimationError metric.Float64Histogram
+}
+
+func (m *metrics) register(terms *store.TermCache) error {
+	meter := otel.Meter(instrumentation)
+	var errs [3]error
+	m.replans, errs[0] = meter.Int64Counter("rosie.replans",
+		metric.WithDescription("Steps whose outcome changed the order of the remaining patterns."))
+	m.estimationError, errs[1] = meter.Float64Histogram("rosie.estimation.error",
+		metric.WithDescription("The factor between a materialized step's estimated and actual rows, whichever is larger."),
+		metric.WithExplicitBucketBoundaries(1.5, 2, 4, 10, 100, 1000, 10_000))
+	_, errs[2] = meter.Int64ObservableCounter("rosie.term_cache.lookups",
+		metric.WithDescription("Ids that were turned into terms, by whether the cache had them."),
+		metric.WithInt64Callback(func(_ context.Context, observer metric.Int64Observer) error {
+			hits, misses := terms.Counts()
+			observer.Observe(hits, metric.WithAttributes(attribute.String("result", "hit")))
+			observer.Observe(misses, metric.WithAttributes(attribute.String("result", "miss")))
+			return nil
+		}))
+	return errors.Join(errs[:]...)
+}
+
+func (m *metrics) recordEstimate(ctx context.Context, estimated float64, actual uint64) {
+	ratio := max(1, estimated) / max(1, float64(actual))
+	m.estimationError.Record(ctx, max(ratio, 1/ratio))
+}

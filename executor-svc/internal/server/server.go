@@ -1,0 +1,93 @@
+// Package server answers the executor's gRPC API.
+package server
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"google.golang.org/grpc"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/engine"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// Server is an executorv1.ExecutorServiceServer.
+type Server struct {
+	executorv1.UnimplementedExecutorServiceServer
+	Engine *engine.Engine
+	Store  *store.Store
+}
+
+// Execute runs a query.
+func (s *Server) Execute(request *executorv1.ExecuteRequest, stream grpc.ServerStreamingServer[executorv1.ExecuteResponse]) error {
+	return s.Engine.Query(stream.Context(), request.GetQuery(), request.GetOptions(), stream.Send)
+}
+
+// Explain plans a query.
+func (s *Server) Explain(ctx context.Context, request *executorv1.ExplainRequest) (*executorv1.ExplainResponse, error) {
+	explanation, err := s.Engine.Explain(ctx, request.GetQuery(), request.GetOptions(), request.GetAnalyze())
+	return &executorv1.ExplainResponse{Explanation: explanation}, err
+}
+
+// Update runs an update.
+func (s *Server) Update(ctx context.Context, request *executorv1.UpdateRequest) (*executorv1.UpdateResponse, error) {
+	outcome, err := s.Engine.Update(ctx, request.GetUpdate(), request.GetOptions())
+	return &executorv1.UpdateResponse{Outcome: outcome}, err
+}
+
+// Load stores quads.
+func (s *Server) Load(stream grpc.ClientStreamingServer[executorv1.LoadRequest, executorv1.LoadResponse]) error {
+	receive := func() (*executorv1.LoadRequest, error) {
+		request, err := stream.Recv()
+		if errors.Is(err, io.EOF) {
+			return nil, fault.New(fault.Invalid, "the load ended without a commit, so nothing was stored")
+		}
+		return request, err
+	}
+	request, err := receive()
+	if err != nil {
+		return err
+	}
+	options := store.LoadOptions{Target: request.GetTarget(), Replace: request.GetReplace()}
+	result, err := s.Store.Load(stream.Context(), options, func() (*algebrav1.Rows, error) {
+		for request.GetQuads() == nil {
+			if request.GetCommit() {
+				return nil, io.EOF
+			}
+			if request, err = receive(); err != nil {
+				return nil, err
+			}
+		}
+		quads := request.GetQuads()
+		request = &executorv1.LoadRequest{Commit: request.GetCommit()}
+		return quads, nil
+	})
+	if err != nil {
+		return err
+	}
+	return stream.SendAndClose(&executorv1.LoadResponse{Inserted: result.Inserted, TargetExisted: result.TargetExisted})
+}
+
+// Dump sends quads.
+func (s *Server) Dump(request *executorv1.DumpRequest, stream grpc.ServerStreamingServer[executorv1.DumpResponse]) error {
+	return s.Store.Dump(stream.Context(), request.GetGraphs(), func(quads *algebrav1.Rows) error {
+		return stream.Send(&executorv1.DumpResponse{Quads: quads})
+	})
+}
+
+// GetStatistics tells how much is stored.
+func (s *Server) GetStatistics(ctx context.Context, _ *executorv1.GetStatisticsRequest) (*executorv1.GetStatisticsResponse, error) {
+	statistics, err := s.Store.Summary(ctx)
+	return &executorv1.GetStatisticsResponse{Statistics: statistics}, err
+}
+
+// Compact drops unused terms.
+func (s *Server) Compact(ctx context.Context, _ *executorv1.CompactRequest) (*executorv1.CompactResponse, error) {
+	dropped, err := s.Store.Compact(ctx)
+	return &executorv1.CompactResponse{Outcome: &rosiev1.CompactResponse{TermsDropped: dropped}}, err
+}
