@@ -2,6 +2,7 @@ package gateway_test
 
 import (
 	"io"
+	"net/http"
 	"net/url"
 	"testing"
 
@@ -30,7 +31,7 @@ func BenchmarkQuery(b *testing.B) {
 			return func(b *testing.B) {
 				for b.Loop() {
 					response, err := s.http.Get(s.url + path)
-					if err != nil || response.StatusCode != 200 {
+					if err != nil || response.StatusCode != http.StatusOK {
 						b.Fatal(response, err)
 					}
 					_, _ = io.Copy(io.Discard, response.Body)

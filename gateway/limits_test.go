@@ -207,7 +207,7 @@ func TestClientThatStopsReading(t *testing.T) {
 			s.t.Fatal(err)
 		}
 		return func() (err error) {
-			for _, err = range result.Rows() { //nolint:revive // Only the last error counts.
+			for _, err = range result.Rows() {
 			}
 			return err
 		}

@@ -35,7 +35,7 @@ func queriesCommand() *cobra.Command {
 		defer db.Close()
 		list, err := db.Stub().ListQueries(cmd.Context(), &rosiev1.ListQueriesRequest{})
 		if err != nil {
-			return statusError{status.Convert(err)}
+			return stubError{status.Convert(err)}
 		}
 		out := display.Guard(cmd.OutOrStdout())
 		if *format == "json" {
@@ -74,15 +74,9 @@ func cancelCommand() *cobra.Command {
 		}
 		defer db.Close()
 		if _, err := db.Stub().CancelQuery(cmd.Context(), &rosiev1.CancelQueryRequest{Id: args[0]}); err != nil {
-			return statusError{status.Convert(err)}
+			return stubError{status.Convert(err)}
 		}
 		return nil
 	}
 	return cmd
 }
-
-// statusError is a failed call on the stub, told without gRPC's preamble.
-type statusError struct{ status *status.Status }
-
-func (e statusError) Error() string              { return e.status.Message() }
-func (e statusError) GRPCStatus() *status.Status { return e.status }

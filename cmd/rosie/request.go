@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -20,6 +19,7 @@ import (
 	"github.com/rosie-sparql/rosie/cmd/rosie/internal/display"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/apiterm"
+	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 	"github.com/rosie-sparql/rosie/services/syntax"
 )
@@ -43,7 +43,7 @@ func sparqlCommand(cmd *cobra.Command, work func(context.Context, *client.Client
 	flags.StringArrayVar(&f.request.DefaultGraphs, "default-graph", nil, "merge the graph with this `IRI` into the default graph")
 	flags.StringArrayVar(&f.request.NamedGraphs, "named-graph", nil, "make the graph with this `IRI` a named graph")
 	flags.BoolVar(&f.union, "union-default-graph", false, "make the default graph the union of all graphs (default: the server's)")
-	flags.StringVar(&f.request.BaseIRI, "base", "", "resolve relative IRIs against this `IRI` (default: the file's)")
+	flags.StringVar(&f.request.BaseIRI, "base", "", "resolve relative IRIs against this `IRI`")
 	flags.DurationVar(&f.timeout, "timeout", 0, "give up after this `TIME`, such as 30s")
 	completeWith(cmd, "strategy", "adaptive", "paper", "static", "sql")
 
@@ -69,7 +69,11 @@ func sparqlCommand(cmd *cobra.Command, work func(context.Context, *client.Client
 			ctx, cancel = context.WithTimeout(ctx, f.timeout)
 			defer cancel()
 		}
-		return pointAt(work(ctx, db, f.request), file, f.request.Text)
+		err = work(ctx, db, f.request)
+		if f.timeout > 0 && errors.Is(err, context.DeadlineExceeded) {
+			return fault.Limit("timeout", "the request took longer than %v", f.timeout)
+		}
+		return pointAt(err, file, f.request.Text)
 	}
 	return cmd
 }
@@ -96,9 +100,6 @@ func (f *requestFlags) complete(cmd *cobra.Command, args []string) (file string,
 	data, file, err := readSPARQL(cmd.InOrStdin(), args)
 	if err != nil {
 		return "", err
-	}
-	if absolute, err := filepath.Abs(file); err == nil && file != "" {
-		r.BaseIRI = cmp.Or(r.BaseIRI, (&url.URL{Scheme: "file", Path: filepath.ToSlash(absolute)}).String())
 	}
 	if r.Text, err = syntax.DecodeText(data); err != nil && file != "" {
 		err = fmt.Errorf("%s: %w", file, err)
