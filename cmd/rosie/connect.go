@@ -12,11 +12,7 @@ import (
 
 	"github.com/rosie-sparql/rosie/client"
 	"github.com/rosie-sparql/rosie/cmd/rosie/internal/certs"
-)
-
-const (
-	defaultHTTP = "127.0.0.1:7400"
-	defaultGRPC = "127.0.0.1:7401"
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/server"
 )
 
 // connection holds the flags with which a client command finds its server.
@@ -28,7 +24,7 @@ type connection struct {
 func connectionFlags(cmd *cobra.Command) *connection {
 	c := new(connection)
 	flags := cmd.Flags()
-	flags.StringVar(&c.addr, "addr", defaultGRPC, "the server's gRPC address, as `HOST:PORT`")
+	flags.StringVar(&c.addr, "addr", server.DefaultGRPC, "the server's gRPC address, as `HOST:PORT`")
 	flags.StringVar(&c.key, "key", "", "the bearer `KEY`, if the server asks for one")
 	flags.BoolVar(&c.tls, "tls", false, "connect with TLS")
 	flags.StringVar(&c.authority, "tls-ca", "", "connect with TLS, trusting the authorities in this PEM `FILE` and not the system's")
@@ -38,7 +34,7 @@ func connectionFlags(cmd *cobra.Command) *connection {
 // connect returns a client, which the caller closes.
 func (c *connection) connect() (*client.Client, error) {
 	if _, _, err := net.SplitHostPort(c.addr); err != nil || strings.Contains(c.addr, "/") {
-		return nil, usagef("--addr is %q, but should be the HOST:PORT of the server's gRPC API, such as %s", c.addr, defaultGRPC)
+		return nil, usagef("--addr is %q, but should be the HOST:PORT of the server's gRPC API, such as %s", c.addr, server.DefaultGRPC)
 	}
 	options := []client.Option{client.WithKey(c.key)}
 	if c.authority != "" {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -37,10 +38,13 @@ type usageError struct{ error }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
+// statusPrefix is how gRPC starts the text of a status. The exit code says the same.
+var statusPrefix = regexp.MustCompile(`rpc error: code = \w+ desc = `)
+
 // report tells the user why cmd failed, and returns the exit code.
 func report(ctx context.Context, cmd *cobra.Command, err error) int {
 	code := exitCode(ctx, err)
-	message := strings.TrimSpace(err.Error())
+	message := statusPrefix.ReplaceAllString(strings.TrimSpace(err.Error()), "")
 	switch code {
 	case exitInterrupted:
 		message = "interrupted"

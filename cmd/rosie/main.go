@@ -27,10 +27,6 @@ func clientCommands() []*cobra.Command {
 	}
 }
 
-func serverCommands() []*cobra.Command {
-	return []*cobra.Command{}
-}
-
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "rosie",
