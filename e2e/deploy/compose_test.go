@@ -1,0 +1,52 @@
+package deploy_test
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"testing"
+
+	"github.com/compose-spec/compose-go/v2/loader"
+	"github.com/compose-spec/compose-go/v2/types"
+
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
+)
+
+func TestCompose(t *testing.T) {
+	t.Parallel()
+	// This is the loader of Docker Compose, with its checks of the schema and of references.
+	project, err := loader.LoadWithContext(t.Context(), types.ConfigDetails{
+		WorkingDir:  "../../deploy",
+		ConfigFiles: types.ToConfigFiles([]string{"../../deploy/compose.yaml"}),
+		Environment: types.Mapping{"ROSIE_KEY": "key"},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var containers []container
+	for name, service := range project.Services {
+		for _, port := range service.Ports {
+			if port.HostIP != "127.0.0.1" {
+				t.Errorf("%s publishes %s beyond loopback", name, port.Published)
+			}
+		}
+		if service.Build != nil {
+			c := container{args: service.Command, env: service.Environment.ToMapping().Values()}
+			c.hosts = []string{name + c.flag("grpc")}
+			checkVariables(t, c)
+			containers = append(containers, c)
+		}
+	}
+
+	database := project.Services["postgres"].Environment.ToMapping()
+	user := database["POSTGRES_USER"]
+	dsn := "postgres://" + url.UserPassword(user, database["POSTGRES_PASSWORD"]).String() + "@postgres:5432/" + user + "?sslmode=disable"
+	executor := project.Services["executor"].Environment.ToMapping()
+	if executor["ROSIE_POSTGRES"] != dsn {
+		t.Fatalf("the executor connects to %s, but the database is at %s", executor["ROSIE_POSTGRES"], dsn)
+	}
+	collector := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	t.Cleanup(collector.Close)
+	gateway := rehearse(t, containers, dsn, harness.StartPostgres(t).DSN, executor["OTEL_EXPORTER_OTLP_ENDPOINT"], collector.URL)
+	checkWorks(t, gateway, "key")
+}
