@@ -118,6 +118,8 @@ func TestNegotiation(t *testing.T) {
 		{get(selectX) + "&format=" + xml, []string{"text/html"}, xml, "<?xml"},
 		{get("ASK {}"), []string{xml}, xml, "<?xml"},
 		{get(graph), nil, turtle, "<urn:a>"},
+		{get(graph), []string{json}, turtle, "<urn:a>"},
+		{get(graph), []string{"text/csv"}, csv, "subject,predicate,object\r\nurn:a,urn:b,urn:c\r\n"},
 		{get(graph), []string{json + ", application/n-triples;q=0.1"}, "application/n-triples", "<urn:a> <urn:b> <urn:c> .\n"},
 		{get(graph) + "&format=xml", nil, "application/rdf+xml", "<?xml"},
 		{get(graph), []string{"application/ld+json; profile=\"a,b\""}, "application/ld+json", ""},
@@ -132,7 +134,7 @@ func TestNegotiation(t *testing.T) {
 		}
 	}
 	s.expect(406, get(selectX), "", "Accept: text/turtle")
-	s.expect(406, get(graph), "", "Accept: text/csv")
+	s.expect(406, get(graph), "", "Accept: image/png")
 }
 
 func numbered(n int) (all [][]rdf.Term, csv string) {

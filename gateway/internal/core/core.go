@@ -72,10 +72,14 @@ var errLoading = fault.New(fault.Unavailable, "the server is still loading its -
 
 // Ready returns why requests can't be served now, or nil.
 func (c *Core) Ready(ctx context.Context) error {
+	// The executor comes first, since a load that waits for it is not the cause.
+	if err := c.checkExecutor(ctx); err != nil {
+		return err
+	}
 	if c.loading.Load() {
 		return errLoading
 	}
-	return c.checkExecutor(ctx)
+	return nil
 }
 
 func (c *Core) checkExecutor(ctx context.Context) error {

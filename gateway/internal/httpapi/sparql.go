@@ -202,14 +202,20 @@ func (a *answer) Prepare(ctx context.Context, form rosiev1.QueryForm, variables 
 		offers = graphOffers
 	}
 	chosen, err := negotiate(a.x.r, a.parameters, offers)
+	if err != nil && core.IsGraph(form) {
+		// Some clients send one Accept header whatever the query, and then go by the Content-Type.
+		if chosen, err = negotiate(a.x.r, a.parameters, slices.Concat(graphOffers, rowOffers)); chosen.rows == results.JSON || chosen.rows == results.XML {
+			chosen = graphOffers[0]
+		}
+	}
 	if err != nil {
 		return err
 	}
 	out := &a.x.out
 	out.ctx, out.contentType, a.format = ctx, chosen.contentType(), chosen.rows
-	if core.IsGraph(form) {
+	if chosen.rows == "" {
 		a.triples = rdfio.NewWriter(out, chosen.rdf)
-	} else if form == rosiev1.QueryForm_QUERY_FORM_SELECT {
+	} else if form != rosiev1.QueryForm_QUERY_FORM_ASK {
 		a.rows = results.NewWriter(out, chosen.rows, variables)
 	}
 	return nil
