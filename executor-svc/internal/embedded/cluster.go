@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -73,6 +74,7 @@ func (c *cluster) create(ctx context.Context) error {
 		return err
 	}
 	defer lock.Close()
+	slog.InfoContext(ctx, "creating a database", "directory", c.dir)
 	draft := c.dir + ".draft"
 	if err := os.RemoveAll(draft); err != nil {
 		return err
