@@ -108,19 +108,19 @@ func TestTheManualHasEveryServerFlag(t *testing.T) {
 
 // An error that names a limit must name a flag that the user can set.
 func TestEveryLimitIsAFlag(t *testing.T) {
-	serve, _, err := rootCommand().Find([]string{"serve"})
-	if err != nil {
-		t.Fatal(err)
+	flags := pflag.NewFlagSet("all", pflag.ContinueOnError)
+	for _, cmd := range rootCommand().Commands() {
+		flags.AddFlagSet(cmd.Flags())
 	}
 	limit, seen, root := regexp.MustCompile(`fault\.Limit\("([^"]+)"`), 0, os.DirFS("../..")
-	err = fs.WalkDir(root, ".", func(path string, _ fs.DirEntry, err error) error {
+	err := fs.WalkDir(root, ".", func(path string, _ fs.DirEntry, err error) error {
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
 			return nil // A directory that can't be read holds no source.
 		}
 		source, err := fs.ReadFile(root, path)
 		for _, match := range limit.FindAllSubmatch(source, -1) {
-			if seen++; serve.Flags().Lookup(string(match[1])) == nil {
-				t.Errorf("%s names --%s, which rosie serve does not have", path, match[1])
+			if seen++; flags.Lookup(string(match[1])) == nil {
+				t.Errorf("%s names --%s, which no command has", path, match[1])
 			}
 		}
 		return err
