@@ -1,0 +1,159 @@
+package differential
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// value follows section 17. Aggregates range over members.
+func (e evaluator) value(n *node, s solution, members []solution) term {
+	if !e.spend(1) {
+		return ""
+	}
+	switch n.op {
+	case opTerm:
+		return e.constant(n)
+	case opVariable:
+		return cmp.Or(e.constant(n), s[n.index()])
+	case opAggregate:
+		return e.aggregate(n, members)
+	case opExists:
+		e.fixed, _, _ = merge(e.fixed, s)
+		return boolean(len(e.pattern(n.kids[0])) > 0 == (n.text == "EXISTS"))
+	case opIn:
+		found, left := no, read(e.value(n.kids[0], s, members))
+		for _, member := range n.kids[1].kids {
+			found = or(found, equals(left, read(e.value(member, s, members))))
+		}
+		if n.text == "NOT IN" {
+			return not(found)
+		}
+		return found
+	}
+	var args [3]term
+	for i, k := range n.kids {
+		args[i] = e.value(k, s, members)
+	}
+	switch n.text {
+	case "||":
+		return or(args[0], args[1])
+	case "&&":
+		return not(or(not(args[0]), not(args[1])))
+	case "BOUND":
+		return boolean(args[0] != "")
+	case "COALESCE":
+		return cmp.Or(args[:]...)
+	case "IF":
+		return map[term]term{yes: args[1], no: args[2]}[effective(args[0])]
+	}
+	if slices.Contains(args[:len(n.kids)], "") {
+		return ""
+	}
+	return apply(n.text, read(args[0]), read(args[1]))
+}
+
+func not(t term) term { return map[term]term{yes: no, no: yes}[effective(t)] }
+
+func or(a, b term) term {
+	switch a, b = effective(a), effective(b); {
+	case a == yes || b == yes:
+		return yes
+	case a == no && b == no:
+		return no
+	}
+	return ""
+}
+
+func provided(defined bool, t term) term {
+	if defined {
+		return t
+	}
+	return ""
+}
+
+// apply applies a function to one or two terms.
+func apply(function string, a, b literal) term {
+	switch function {
+	case "!":
+		return not(a.term)
+	case "=":
+		return equals(a, b)
+	case "!=":
+		return not(equals(a, b))
+	case "<", "<=", ">", ">=":
+		r := relation(a, b)
+		return provided(r != "", boolean(strings.Contains(function, r)))
+	case "+", "-", "*":
+		return calculate(function, a, b)
+	case "sameTerm":
+		return boolean(a.term == b.term)
+	case "isIRI":
+		return boolean(a.sort == iri)
+	case "isBlank":
+		return boolean(a.sort == blank)
+	case "isLiteral":
+		return boolean(a.sort > iri)
+	case "isNumeric":
+		return boolean(a.sort == number)
+	case "STR":
+		return provided(a.sort != blank, plain(a.lexical))
+	case "LANG":
+		return provided(a.sort > iri, plain(a.language))
+	case "DATATYPE":
+		return term(a.datatype)
+	case "STRLEN":
+		return provided(a.sort == text, typed(strconv.Itoa(len([]rune(a.lexical))), "integer"))
+	case "LANGMATCHES":
+		tag, wanted := strings.ToLower(a.lexical), strings.ToLower(b.lexical)
+		matches := tag == wanted || strings.HasPrefix(tag, wanted+"-")
+		if wanted == "*" {
+			matches = tag != ""
+		}
+		return provided(a.datatype == "xsd:string" && b.datatype == "xsd:string", boolean(matches))
+	}
+	test := map[string]func(string, string) bool{"STRSTARTS": strings.HasPrefix, "STRENDS": strings.HasSuffix, "CONTAINS": strings.Contains}[function]
+	compatible := a.sort == text && b.sort == text && (b.language == "" || strings.EqualFold(a.language, b.language))
+	return provided(compatible, boolean(test(a.lexical, b.lexical)))
+}
+
+// aggregate follows section 18.5.1.
+func (e evaluator) aggregate(n *node, members []solution) term {
+	name, unique := strings.CutSuffix(n.text, " DISTINCT")
+	if len(n.kids) == 0 {
+		if unique {
+			members = distinct(members)
+		}
+		return typed(strconv.Itoa(len(members)), "integer")
+	}
+	var terms []term
+	for _, member := range members {
+		terms = append(terms, e.value(n.kids[0], member, nil))
+	}
+	if unique {
+		terms = distinct(terms)
+	}
+	switch name {
+	case "COUNT":
+		return typed(strconv.Itoa(len(slices.DeleteFunc(terms, func(t term) bool { return t == "" }))), "integer")
+	case "SUM":
+		sum := typed("0", "integer")
+		for _, t := range terms {
+			sum = calculate("+", read(sum), read(t))
+		}
+		// Rounding makes a longer sum depend on its order.
+		e.open = e.open || len(terms) > 2 && read(sum).precision >= asFloat
+		return sum
+	}
+	terms = distinct(terms)
+	slices.SortFunc(terms, func(a, b term) int { return sortOrder(read(a), read(b)) })
+	if name == "MAX" {
+		slices.Reverse(terms)
+	}
+	if len(terms) == 0 {
+		return ""
+	}
+	e.open = e.open || len(terms) > 1 && sortOrder(read(terms[0]), read(terms[1])) == 0
+	return terms[0]
+}
