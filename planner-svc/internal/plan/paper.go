@@ -59,11 +59,14 @@ func (p paper) weightOf(v *vertex, table *algebrav1.Table) float64 {
 		}
 		return total
 	}
-	weight := v.weight
+	distinct := 0.0
 	for _, name := range algebra.ScopeOf(v.node).Possible.Only(table.GetVariables()) {
-		weight = min(weight, float64(table.GetRows())*v.weight/max(1, v.weight, p.distinctIn(table, name)))
+		distinct = max(distinct, 1, p.distinctIn(table, name))
 	}
-	return weight
+	if distinct == 0 {
+		return v.weight
+	}
+	return float64(table.GetRows()) * v.weight / max(v.weight, distinct)
 }
 
 // nextCheckpoint returns how many items of an order to materialize after a prefix, or 0 to run them all.
