@@ -64,6 +64,9 @@ func (c *compiler) id(e *algebrav1.Expression, r *relation) string {
 // in compiles IN for a list of IRIs, which equal only themselves. So do strings, but a string is not unequal to a
 // literal of unknown type: that is an error.
 func (c *compiler) in(e *algebrav1.Expression, list []*algebrav1.Expression, r *relation, want bool) string {
+	if len(list) == 0 || e.GetVariable() == "" {
+		return c.refuse().from
+	}
 	ids := make([]int64, len(list))
 	for i, item := range list {
 		term := rdf.Term(item.GetTerm())
@@ -72,7 +75,6 @@ func (c *compiler) in(e *algebrav1.Expression, list []*algebrav1.Expression, r *
 		}
 		ids[i] = c.ID(term)
 	}
-	c.failed = c.failed || len(list) == 0 || e.GetVariable() == ""
 	return is(c.id(e, r)+" = ANY("+c.arg(ids)+")", want)
 }
 
