@@ -36,24 +36,34 @@ func (c *connection) connect() (*client.Client, error) {
 	if _, _, err := net.SplitHostPort(c.addr); err != nil || strings.Contains(c.addr, "/") {
 		return nil, usagef("--addr is %q, but should be the HOST:PORT of the server's gRPC API, such as %s", c.addr, server.DefaultGRPC)
 	}
+	config, err := c.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
 	options := []client.Option{client.WithKey(c.key)}
-	if c.authority != "" {
-		pool, err := certs.Authorities(c.authority)
-		if err != nil {
-			return nil, usagef("--tls-ca: %w", err)
-		}
-		options = append(options, client.WithTLS(&tls.Config{RootCAs: pool}))
-	} else if c.tls {
-		options = append(options, client.WithTLS(nil))
+	if config != nil || c.tls {
+		options = append(options, client.WithTLS(config))
 	}
 	return client.Connect(c.addr, options...)
+}
+
+// tlsConfig is nil without --tls-ca.
+func (c *connection) tlsConfig() (*tls.Config, error) {
+	if c.authority == "" {
+		return nil, nil
+	}
+	pool, err := certs.Authorities(c.authority)
+	if err != nil {
+		return nil, usagef("--tls-ca: %w", err)
+	}
+	return &tls.Config{RootCAs: pool}, nil
 }
 
 // noServer returns advice if cmd is a client and nothing listens at its address. UNAVAILABLE alone does not tell:
 // a gateway that has lost its executor answers with it too.
 func noServer(ctx context.Context, cmd *cobra.Command) string {
 	addr, err := cmd.Flags().GetString("addr")
-	if err != nil {
+	if err != nil || addr == "" {
 		return ""
 	}
 	conn, err := (&net.Dialer{Timeout: time.Second}).DialContext(ctx, "tcp", addr)

@@ -25,7 +25,7 @@ func main() {
 func clientCommands() []*cobra.Command {
 	return []*cobra.Command{
 		loadCommand(), queryCommand(), updateCommand(), explainCommand(), queriesCommand(), cancelCommand(),
-		dumpCommand(), statsCommand(), compactCommand(),
+		dumpCommand(), statsCommand(), compactCommand(), benchCommand(),
 	}
 }
 

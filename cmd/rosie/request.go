@@ -45,7 +45,7 @@ func sparqlCommand(cmd *cobra.Command, work func(context.Context, *client.Client
 	flags.BoolVar(&f.union, "union-default-graph", false, "make the default graph the union of all graphs (default: the server's)")
 	flags.StringVar(&f.request.BaseIRI, "base", "", "resolve relative IRIs against this `IRI`")
 	flags.DurationVar(&f.timeout, "timeout", 0, "give up after this `TIME`, such as 30s")
-	completeWith(cmd, "strategy", "adaptive", "paper", "static", "sql")
+	completeWith(cmd, "strategy", strategyNames...)
 
 	cmd.Args = func(_ *cobra.Command, args []string) error {
 		if len(args) > 1 {
@@ -78,6 +78,13 @@ func sparqlCommand(cmd *cobra.Command, work func(context.Context, *client.Client
 	return cmd
 }
 
+var strategyNames = []string{"adaptive", "paper", "static", "sql"}
+
+// strategyNamed returns 0 for an unknown name.
+func strategyNamed(name string) rosiev1.Strategy {
+	return rosiev1.Strategy(rosiev1.Strategy_value["STRATEGY_"+strings.ToUpper(name)])
+}
+
 func completeWith(cmd *cobra.Command, flag string, values ...string) {
 	// It fails only for a flag that does not exist, or that has its completion already.
 	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))
@@ -87,7 +94,7 @@ func completeWith(cmd *cobra.Command, flag string, values ...string) {
 func (f *requestFlags) complete(cmd *cobra.Command, args []string) (file string, err error) {
 	r := &f.request
 	if f.strategy != "" {
-		if r.Strategy = rosiev1.Strategy(rosiev1.Strategy_value["STRATEGY_"+strings.ToUpper(f.strategy)]); r.Strategy == 0 {
+		if r.Strategy = strategyNamed(f.strategy); r.Strategy == 0 {
 			return "", usagef("--strategy is %q, but should be adaptive, paper, static or sql", f.strategy)
 		}
 	}

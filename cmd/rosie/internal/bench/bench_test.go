@@ -1,0 +1,73 @@
+package bench
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+)
+
+func TestDataIsRepeatableAndNearItsSize(t *testing.T) {
+	for _, kind := range Kinds() {
+		write := func(seed uint64) ([]string, uint64) {
+			var text strings.Builder
+			count, err := Recipe{kind, 100_000, seed}.Write(t.Context(), &text)
+			if err != nil {
+				t.Fatal(err)
+			}
+			return slices.Compact(slices.Sorted(strings.Lines(text.String()))), count
+		}
+		triples, count := write(1)
+		if len(triples) != int(count) || count < 90_000 || count > 110_000 {
+			t.Errorf("%s: counted %d triples and wrote %d distinct ones, want about 100,000", kind, count, len(triples))
+		}
+		same, _ := write(1)
+		other, _ := write(2)
+		if !slices.Equal(triples, same) || slices.Equal(triples[:1000], other[:1000]) {
+			t.Errorf("%s: the seed does not decide the data", kind)
+		}
+	}
+}
+
+func TestComparingAnswers(t *testing.T) {
+	for _, test := range []struct {
+		a, b string
+		same bool
+	}{
+		{"x,y\r\n1,2\r\n3,4\r\n", "\"y\",\"x\"\n4,3\n2,\"1\"", true},
+		{"x\n_:a\n", "x\n_:b\n", true},
+		{"x\n\n\"a\n\nb\"\n\n", "x\n\"\"\n\"\"\n\"a\n\nb\"\n", true},
+		{"x\n1\n\n", "x\n1\n", false},
+		{"x,y\n1,2\n3,4\n", "x,y\n1,4\n3,2\n", false},
+		{"x,y\n1,\n", "x,y\n,1\n", false},
+		{"x\n1\n1\n2\n", "x\n1\n2\n2\n", false},
+	} {
+		a, errA := readCSV(strings.NewReader(test.a))
+		b, errB := readCSV(strings.NewReader(test.b))
+		if errA != nil || errB != nil || (a == b) != test.same {
+			t.Errorf("%q and %q: same is %v, with %v and %v", test.a, test.b, a == b, errA, errB)
+		}
+	}
+	for _, cut := range []string{"", "x,y\n1", "x\n\"a"} {
+		if _, err := readCSV(strings.NewReader(cut)); err == nil {
+			t.Errorf("%q was taken for an answer", cut)
+		}
+	}
+}
+
+func TestMeans(t *testing.T) {
+	ms := func(err error, runs ...time.Duration) timing {
+		for i := range runs {
+			runs[i] *= time.Millisecond
+		}
+		return timing{runs, err}
+	}
+	r := Race{Queries: make([]Query, 2), Targets: make([]Target, 3)}
+	got := r.means([][]timing{
+		{ms(nil, 100, 9, 1, 2), ms(nil, 4), ms(nil, 1)},
+		{ms(nil, 1, 7, 9), ms(errTimeout, 100), ms(disagreementError{}, 1)},
+	})
+	if want := []string{"mean of all", "", "4.0 (10.0)", "20.0 (20.0) ×5.00", "-"}; len(got) != 1 || !slices.Equal(got[0], want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
