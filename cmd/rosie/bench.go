@@ -55,7 +55,7 @@ into them first, or run your own queries on your own data with --queries.`,
 	flags.StringSliceVar(&f.strategies, "strategies", nil, "the `NAMES` of the strategies to run (default: all; with --clients, adaptive)")
 	flags.StringArrayVar(&f.endpoints, "endpoint", nil, "also run on this SPARQL endpoint, as `NAME=URL`")
 	flags.Uint16Var(&f.runs, "runs", 5, "repeat each query `N` times after its first run, or until it has taken 10s")
-	flags.DurationVar(&f.timeout, "timeout", time.Minute, "give up on an answer after this `TIME`")
+	flags.DurationVar(&f.timeout, "timeout", 20*time.Second, "give up on an answer after this `TIME`")
 	flags.Uint16Var(&f.clients, "clients", 0, "measure throughput with `N` clients at once, over HTTP and over gRPC")
 	flags.DurationVar(&f.duration, "duration", 10*time.Second, "with --clients, the `TIME` to run on each target")
 	completeWith(cmd, "data", bench.Kinds()...)
