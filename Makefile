@@ -3,18 +3,22 @@ export GOFLAGS += -trimpath
 export PATH := $(CURDIR)/bin:$(PATH)
 
 GENERATORS := bin/buf bin/protoc-gen-go bin/protoc-gen-go-grpc
+WEB := gateway/internal/console/web
 
-.PHONY: build test lint lint-go lint-proto lint-shell generate breaking clean
+.PHONY: build demo console test lint lint-console lint-go lint-proto lint-shell generate breaking clean
 
 build:
 	go build -o bin/rosie ./cmd/rosie
+
+demo: build
+	@examples/sample/demo.sh bin/rosie
 
 # "work" is every module of go.work; "./..." would leave out e2e.
 # The end-to-end tests run a binary, whose changes the test cache would not see.
 test:
 	go test -count=1 -timeout 20m work
 
-lint: lint-go lint-proto lint-shell
+lint: lint-go lint-proto lint-shell lint-console
 
 lint-go: bin/golangci-lint
 	go vet work
@@ -28,6 +32,17 @@ lint-proto: $(GENERATORS)
 
 lint-shell:
 	shellcheck .ci/run $$(git ls-files '*.sh')
+
+# Only these two targets need Node: the console's bundle is committed.
+lint-console: $(WEB)/node_modules
+	npm --prefix $(WEB) run lint
+
+console: $(WEB)/node_modules
+	npm --prefix $(WEB) run build
+
+$(WEB)/node_modules: $(WEB)/package-lock.json
+	npm --prefix $(WEB) ci --ignore-scripts --no-audit --no-fund
+	@touch $@
 
 generate: $(GENERATORS)
 	bin/buf format --write

@@ -140,10 +140,10 @@ func TestEveryRouteChecksKeys(t *testing.T) {
 			}
 		}
 		for _, route := range httpapi.Routes() {
-			path := strings.TrimSuffix(route.Pattern, "{$}")
+			path := strings.NewReplacer("{$}", "", "{file}", "console.css").Replace(route.Pattern)
 			for _, method := range route.Methods {
 				switch line := method + " " + path; {
-				case slices.Contains([]string{"GET /", "GET /healthz", "GET /readyz"}, line):
+				case slices.Contains([]string{"GET /", "GET /console/console.css", "GET /healthz", "GET /readyz"}, line):
 					check(let, line, "", asQuery)
 				case strings.HasPrefix(line, "POST /sparql"):
 					check(caller.write, line, "DROP ALL", asUpdate)

@@ -47,7 +47,9 @@ func Routes() []Route {
 		{"/metrics", get, access.Read, serveMetrics},
 		{"/healthz", get, access.Nothing, serveHealth},
 		{"/readyz", get, access.Nothing, serveReady},
-		{"/{$}", get, access.Nothing, serveIndex},
+		{"/{$}", get, access.Nothing, serveConsole},
+		{"/console/{file}", get, access.Nothing, serveConsoleFile},
+		{"/console/statistics", get, access.Read, serveStatistics},
 	}
 }
 
@@ -165,8 +167,4 @@ func serveReady(x *exchange) error {
 		return x.text("not ready\n")
 	}
 	return x.text("ok\n")
-}
-
-func serveIndex(x *exchange) error {
-	return x.text("ROSIE\n\n/sparql   SPARQL queries and updates\n/store    the Graph Store Protocol\n/explain  a query's plan\n")
 }

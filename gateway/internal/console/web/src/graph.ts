@@ -1,0 +1,97 @@
+// The query relation graph, laid out by dagre: variables, then patterns, then operators.
+import { graphlib, layout } from "@dagrejs/dagre";
+
+import type { Graph, Vertex } from "./api";
+import { svg } from "./dom";
+import { amount, clip } from "./format";
+import { type Prefixes, shortenAll } from "./prefixes";
+
+/** The width of a character in drawings, whose type is monospaced at 12px. */
+export const characterWidth = 7.25;
+const lineHeight = 17;
+
+interface Point {
+  x: number;
+  y: number;
+}
+
+/** A drawn vertex. A chain of operators, each the only operand of the next, shares a box. */
+interface Box extends Point {
+  vertex: Vertex;
+  lines: string[];
+  width: number;
+  height: number;
+}
+
+const isOperator = (vertex?: Vertex) => vertex?.kind === "VERTEX_KIND_OPERATOR";
+
+function boxesOf({ vertices, edges }: Graph, prefixes: Prefixes): Map<string, Box> {
+  const byId = new Map(vertices.map((vertex) => [vertex.id, vertex]));
+  const boxes = new Map<string, Box>();
+  // An operator comes before its operands.
+  for (const vertex of vertices) {
+    // A variable that the parser made up, and that joins nothing, tells the reader nothing.
+    if (vertex.id.startsWith("?#") && edges.filter(({ source }) => source === vertex.id).length === 1) continue;
+    const above = edges.find(({ source }) => source === vertex.id)?.target ?? "";
+    const chained = isOperator(vertex) && isOperator(byId.get(above)) && edges.filter(({ target }) => target === above).length === 1;
+    const box = (chained && boxes.get(above)) || { vertex, lines: [], x: 0, y: 0, width: 0, height: 0 };
+    const isPattern = vertex.kind === "VERTEX_KIND_PATTERN";
+    const label = clip(shortenAll(vertex.label, prefixes), isPattern ? 44 : 22);
+    if (label !== box.lines.at(-1)) box.lines.push(label);
+    if (isPattern) box.lines.push(`${vertex.id} about ${amount(Number(vertex.weight))}`);
+    box.width = 18 + characterWidth * Math.max(...box.lines.map((line) => line.length));
+    box.height = 8 + lineHeight * box.lines.length;
+    boxes.set(vertex.id, box);
+  }
+  // Patterns of one width read as a list.
+  const patterns = [...boxes.values()].filter(({ vertex }) => vertex.kind === "VERTEX_KIND_PATTERN");
+  const width = Math.max(...patterns.map((box) => box.width));
+  for (const box of patterns) box.width = width;
+  return boxes;
+}
+
+function drawBox({ vertex, lines, x, y, width, height }: Box, prefixes: Prefixes): SVGElement {
+  const kind = vertex.kind.replace("VERTEX_KIND_", "").toLowerCase();
+  const line = (i: number, ...content: (Node | string)[]) => svg("text", { x: 9, y: 17 + i * lineHeight }, ...content);
+  const texts = kind === "pattern"
+    ? [line(0, svg("tspan", "name", vertex.id), svg("tspan", "faint", lines[1]?.slice(vertex.id.length))), line(1, lines[0] ?? "")]
+    : lines.map((text, i) => line(i, text));
+  return svg("g", { class: `vertex is-${kind}`, "data-id": vertex.id, transform: `translate(${x - width / 2} ${y - height / 2})` },
+    svg("title", "", shortenAll(vertex.label, prefixes)), svg("rect", { width, height, rx: kind === "variable" ? height / 2 : 6 }), ...texts);
+}
+
+export function drawGraph(graph: Graph, prefixes: Prefixes): SVGElement {
+  const boxes = boxesOf(graph, prefixes);
+  const laid = new graphlib.Graph().setGraph({ rankdir: "LR", nodesep: 8, edgesep: 4, ranksep: 48, marginx: 2, marginy: 2 });
+  const distinct = [...new Set(boxes.values())];
+  for (const box of distinct) laid.setNode(box.vertex.id, box);
+  const links = graph.edges.flatMap(({ source, target, label }) => {
+    const [from, to] = [boxes.get(source), boxes.get(target)];
+    return from && to && from !== to ? [{ from, to, label, route: { points: [] as Point[] } }] : [];
+  });
+  for (const { from, to, route } of links) laid.setEdge(from.vertex.id, to.vertex.id, route);
+  // Dagre's search for fewer crossings is misled by the operator that joins all patterns. The query's own order is not.
+  const inOrder = distinct.filter(({ vertex }) => vertex.kind === "VERTEX_KIND_PATTERN").map(({ vertex }) => vertex.id);
+  layout(laid, { constraints: inOrder.slice(1).map((right, i) => ({ left: inOrder[i] ?? "", right })) });
+
+  const paths = links.map(({ from, to, label, route }) => {
+    // A variable enters at the height of its place: the subject above the object.
+    const end = { x: to.x - to.width / 2, y: to.y + ({ S: -9, O: 9, G: 16 }[label] ?? 0) };
+    const stops = [...route.points.slice(2, -2), end];
+    let at = { x: from.x + from.width / 2, y: from.y };
+    let d = `M${at.x} ${at.y}`;
+    for (const stop of stops) {
+      const middle = (at.x + stop.x) / 2;
+      d += `C${middle} ${at.y} ${middle} ${stop.y} ${stop.x} ${stop.y}`;
+      at = stop;
+    }
+    return svg("g", "edge", svg("path", { d }), label && svg("text", { x: end.x - 8, y: end.y - 2 }, label));
+  });
+  const width = 2 + Math.max(...distinct.map((box) => box.x + box.width / 2));
+  const height = 2 + Math.max(...distinct.map((box) => box.y + box.height / 2), ...links.flatMap(({ route }) => route.points.map(({ y }) => y)));
+  const drawing = svg("svg", { class: "graph", width, viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": "Query relation graph" },
+    ...paths, ...distinct.map((box) => drawBox(box, prefixes)));
+  // It shrinks to fit while it stays legible, and then it scrolls.
+  drawing.style.minWidth = `${0.75 * width}px`;
+  return drawing;
+}

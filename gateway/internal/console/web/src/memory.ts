@@ -1,0 +1,23 @@
+// What the browser keeps. Storage may be full or forbidden, and then things last as long as the page.
+
+type Name = "key" | "theme" | "draft" | "history";
+
+const unsaved = new Map<Name, string>();
+const storageOf = (name: Name) => (name === "key" ? sessionStorage : localStorage);
+
+export function recall(name: Name): string {
+  try {
+    return unsaved.get(name) ?? storageOf(name).getItem(`rosie.${name}`) ?? "";
+  } catch {
+    return "";
+  }
+}
+
+export function keep(name: Name, value: string): void {
+  try {
+    storageOf(name).setItem(`rosie.${name}`, value);
+    unsaved.delete(name);
+  } catch {
+    unsaved.set(name, value);
+  }
+}
