@@ -129,14 +129,21 @@ func (r *run) compile(n *algebrav1.Node, d demand) *sqlgen.Statement {
 	switch n.GetOp().(type) {
 	case *algebrav1.Node_Project, *algebrav1.Node_Distinct:
 		return nil // The first costs nothing here, and the second streams.
-	case *algebrav1.Node_Triple, *algebrav1.Node_Union:
+	case *algebrav1.Node_Triple:
+		return nil // See lookup.
+	case *algebrav1.Node_Union:
 		if d.seed != nil {
-			return nil // Each pattern has its own best way in.
+			return nil // Each branch has its own best way in.
 		}
 	}
 	if !readsStore(n) {
 		return nil
 	}
+	return r.seededStatement(n, d)
+}
+
+// seededStatement returns the statement that joins the seed, if there is one, with a node.
+func (r *run) seededStatement(n *algebrav1.Node, d demand) *sqlgen.Statement {
 	if d.seed != nil {
 		d = d.seededOn(algebra.ScopeOf(n).Certain)
 	}

@@ -13,71 +13,79 @@ import (
 const (
 	// stageGrowth is how many times the sample's size a stage reads at most.
 	stageGrowth = 4
-	// sampleRun is how many neighbouring matches a sample of a large pattern takes at each place.
-	sampleRun = 4
-	// maxRangeCount is where counting the terms in a range stops.
-	maxRangeCount = 50_000
-	rowColumn     = "#row"
+	// A first pattern is read whole if it has up to wholeGrowth times the sample's size. A larger one is read in long
+	// runs from a few places, because a place chosen by its id falls mostly at the start of a cluster.
+	wholeGrowth  = 128
+	samplePlaces = 32
+	rowColumn    = "#row"
 )
 
-// probe pushes a sample through the stages, and returns the rows that the last one it reached gave.
+// sample is some of the solutions of a prefix.
+type sample struct {
+	*table.Table
+	// whole is whether they are all, and fair whether each was drawn on its own and not with its neighbours.
+	whole, fair bool
+}
+
+// probe measures what the planner asks, and returns the rows of the last measurement.
 func (r *run) probe(probe *plannerv1.Probe, d demand) (*plannerv1.Observation, uint64, error) {
-	size := int(probe.GetSampleSize())
-	sample, first, err := r.firstSample(probe.GetStages()[0], size, d)
-	if err != nil {
-		return nil, 0, err
-	}
-	observation := &plannerv1.Observation{Measurements: []*plannerv1.Measurement{first}}
-	for _, stage := range probe.GetStages()[1:] {
-		if sample.Len == 0 {
-			break
+	observation := &plannerv1.Observation{}
+	var s sample
+	var rows uint64
+	for _, n := range probe.GetCounted() {
+		counted, err := r.rowsOf(sqlgen.Size(r.sqlContext(d), n, int64(probe.GetSampleSize())))
+		if err != nil {
+			return nil, 0, err
 		}
+		rows += uint64(counted.Cols[0][0])
+		observation.Measurements = append(observation.Measurements, &plannerv1.Measurement{Rows: float64(counted.Cols[0][0])})
+	}
+	for i, stage := range probe.GetStages() {
 		var measurement *plannerv1.Measurement
-		if sample, measurement, err = r.pushSample(thin(sample, size), stage, stageGrowth*size, d); err != nil {
+		var err error
+		if i == 0 {
+			s, measurement, err = r.firstSample(stage, int(probe.GetSampleSize()), d)
+		} else {
+			s, measurement, err = r.pushSample(s, stage, int(probe.GetSampleSize()), d)
+		}
+		if err != nil {
 			return nil, 0, err
 		}
 		observation.Measurements = append(observation.Measurements, measurement)
+		if rows = uint64(s.Len); rows == 0 {
+			break
+		}
 	}
-	return observation, uint64(sample.Len), nil
+	return observation, rows, nil
 }
 
-func (r *run) firstSample(n *algebrav1.Node, size int, d demand) (*table.Table, *plannerv1.Measurement, error) {
-	if held := n.GetTable(); held != nil {
-		t := r.tables[held.GetId()]
-		return t, &plannerv1.Measurement{Rows: float64(t.Len), Input: 1}, nil
-	}
-	vars := algebra.ScopeOf(n).Possible
-	if t := n.GetTriple(); t.GetPredicate().GetTerm() != "" && t.GetGraph() == nil && !d.graph.All && r.describe(n).GetRows() > float64(stageGrowth*size) {
+func (r *run) firstSample(n *algebrav1.Node, size int, d demand) (s sample, _ *plannerv1.Measurement, err error) {
+	vars, t := algebra.ScopeOf(n).Possible, n.GetTriple()
+	switch {
+	case n.GetTable() != nil:
+		s = sample{r.tables[n.GetTable().GetId()], true, true}
+	case t != nil && r.describe(n).GetMaxRows() <= float64(wholeGrowth*size):
+		s.Table, s.whole, err = r.upTo(2*wholeGrowth*size, n, d.all(vars))
+	case t.GetPredicate().GetTerm() != "" && t.GetGraph() == nil && !d.graph.All && r.describe(n).GetRows() > float64(wholeGrowth*size):
 		// The first variable is the subject, unless that is a term. Either way an index has its ids in order.
-		sample, err := r.rowsOf(sqlgen.Sample(r.sqlContext(d), t, vars[0], size/sampleRun, sampleRun))
-		if err != nil {
-			return nil, nil, err
-		}
-		return sample, &plannerv1.Measurement{Rows: float64(sample.Len)}, nil
+		s.Table, err = r.rowsOf(sqlgen.Sample(r.sqlContext(d), t, vars[0], samplePlaces, size/2))
+	default:
+		most := wholeGrowth * size / 4
+		s.Table, s.whole, err = r.upTo(most, n, demand{need: vars, few: most, graph: d.graph})
 	}
-	sample, whole, err := r.upTo(stageGrowth*size, n, d.all(vars))
 	if err != nil {
-		return nil, nil, err
+		return s, nil, err
 	}
-	measurement := &plannerv1.Measurement{Rows: float64(sample.Len)}
-	if whole {
+	measurement := &plannerv1.Measurement{Rows: float64(s.Len)}
+	if s.fair = s.whole; s.whole {
 		measurement.Input = 1
-	} else if n.GetRange() != nil {
-		counted, err := r.rowsOf(sqlgen.Size(r.sqlContext(d), n, maxRangeCount))
-		if err != nil {
-			return nil, nil, err
-		}
-		if count := counted.Cols[0][0]; count < maxRangeCount {
-			measurement.Input = float64(sample.Len) / float64(count)
-		}
 	}
-	return sample, measurement, nil
+	return s, measurement, nil
 }
 
 // upTo returns about the first so many solutions of a node, and whether those are all.
 func (r *run) upTo(most int, n *algebrav1.Node, d demand) (t *table.Table, whole bool, err error) {
 	stop, rows := new(enough), 0
-	d.few = most
 	t, err = r.gather(d.need, func(emit emitter) error {
 		return stop.swallow(r.evaluate(n, d, func(t *table.Table) error {
 			rows += t.Len
@@ -90,48 +98,58 @@ func (r *run) upTo(most int, n *algebrav1.Node, d demand) (t *table.Table, whole
 	return t, rows < most, err
 }
 
-// pushSample evaluates a stage on a shuffled sample. If too much comes out it stops, and counts only the rows that
-// went in up to there.
-func (r *run) pushSample(sample *table.Table, stage *algebrav1.Node, most int, d demand) (*table.Table, *plannerv1.Measurement, error) {
-	numbers := make([]int64, sample.Len)
+// pushSample evaluates a stage on a sample, thinned and shuffled. If too much comes out it stops, and counts only the
+// rows that went in up to there.
+func (r *run) pushSample(s sample, stage *algebrav1.Node, size int, d demand) (sample, *plannerv1.Measurement, error) {
+	in := thin(s.Table, size)
+	numbers := make([]int64, in.Len)
 	for i := range numbers {
 		numbers[i] = int64(i + 1)
 	}
-	held := r.hold(sample.With(rowColumn, numbers))
+	held := r.hold(in.With(rowColumn, numbers))
 	defer r.release(held)
-	var added algebra.Vars
+	var matched algebra.Vars
 	var fill func(n *algebrav1.Node) *algebrav1.Node
 	fill = func(n *algebrav1.Node) *algebrav1.Node {
 		if n.GetTable() != nil && n.GetTable().GetId() == 0 {
 			return held
 		}
 		if n.GetTriple() != nil {
-			added = added.With(algebra.ScopeOf(n).Certain...)
+			matched = matched.With(algebra.ScopeOf(n).Certain...)
 		}
 		return algebra.Map(n, fill, func(e *algebrav1.Expression) *algebrav1.Expression { return e })
 	}
 	stage = fill(stage)
-	out, whole, err := r.upTo(most, stage, d.all(algebra.ScopeOf(stage).Possible))
+	out, all, err := r.upTo(stageGrowth*size, stage, demand{need: algebra.ScopeOf(stage).Possible, few: stageGrowth * size, graph: d.graph})
 	if err != nil {
-		return nil, nil, err
+		return s, nil, err
 	}
-	measurement := &plannerv1.Measurement{Rows: float64(out.Len), Input: float64(sample.Len), Distinct: map[string]float64{}}
-	if !whole {
-		reached := table.SortedSet(out.Column(rowColumn))
-		measurement.Input = float64(reached[len(reached)-1])
+	measurement := &plannerv1.Measurement{Rows: float64(out.Len), Input: float64(in.Len), Distinct: map[string]float64{}}
+	sources := table.SortedSet(out.Column(rowColumn))
+	if !all {
+		measurement.Input = float64(sources[len(sources)-1])
 	}
-	if added = added.Only(out.Vars); len(added) > 1 {
-		// Each match counts once, however many rows of the sample led to it.
-		matches := out.Distinct(added)
-		for _, name := range added.Without(sample.Vars) {
-			measurement.Distinct[name] = richness(matches.Column(name))
+	vars := out.Vars.Without(algebra.Vars{rowColumn})
+	next := sample{Table: out.Only(vars), whole: s.whole && all && in.Len == s.Len}
+	next.fair = next.whole || s.fair && out.Len <= len(sources)*5/4
+	for _, name := range vars {
+		ids := out.Column(name)
+		if !in.Vars.Has(name) {
+			// Each match counts once, however many rows led to it.
+			ids = out.Distinct(matched.With(name)).Column(name)
+		}
+		if next.whole {
+			measurement.Distinct[name] = float64(len(table.SortedSet(ids)))
+		} else if count, known := richness(ids); known && next.fair {
+			measurement.Distinct[name] = count
 		}
 	}
-	return out.Only(out.Vars.Without(algebra.Vars{rowColumn})), measurement, nil
+	return next, measurement, nil
 }
 
 // richness estimates how many distinct ids a sample was drawn from, by how many it has just once and twice (Chao 1).
-func richness(ids []int64) float64 {
+// It takes enough repeats to tell.
+func richness(ids []int64) (count float64, known bool) {
 	counts := make(map[int64]int, len(ids))
 	for _, id := range ids {
 		counts[id]++
@@ -142,18 +160,22 @@ func richness(ids []int64) float64 {
 			times[count]++
 		}
 	}
-	return float64(len(counts)) + times[1]*(times[1]-1)/(2*(times[2]+1))
+	return float64(len(counts)) + times[1]*(times[1]-1)/(2*(times[2]+1)), len(ids)-len(counts) >= 6
 }
 
 // thin returns up to size rows in random order. The same table gives the same rows.
 func thin(t *table.Table, size int) *table.Table {
 	random := rand.New(rand.NewPCG(uint64(t.Len), 1))
-	rows := make([]int32, min(size, t.Len))
-	for i := range rows {
-		// One from each stratum.
-		from, to := i*t.Len/len(rows), (i+1)*t.Len/len(rows)
-		rows[i] = int32(from + random.IntN(to-from))
+	if t.Len > 4*size {
+		rows := make([]int32, size)
+		for i := range rows {
+			rows[i] = int32(random.IntN(t.Len))
+		}
+		return t.Gather(rows)
 	}
-	random.Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
+	rows := make([]int32, min(size, t.Len))
+	for i, row := range random.Perm(t.Len)[:len(rows)] {
+		rows[i] = int32(row)
+	}
 	return t.Gather(rows)
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -190,13 +191,21 @@ func (s *Snapshot) Run(statement *sqlgen.Statement, first int, emit func(*table.
 		s.wire.execute(portal, size)
 		var err error
 		more, err = s.exchange(func(row [][]byte) {
+			if statement.Packed {
+				for i := range batch.Cols {
+					batch.Cols[i] = slices.Grow(batch.Cols[i], len(row[0])/8)
+				}
+				sqlgen.Unpack(batch.Cols, row[0])
+				batch.Len = len(batch.Cols[0])
+				return
+			}
 			for i, value := range row {
 				batch.Cols[i] = append(batch.Cols[i], decodeID(value))
 			}
 			batch.Len++
 		})
-		if err == nil && batch.Len > 0 {
-			err = emit(batch)
+		if err == nil {
+			err = batch.Chunks(8*MaxBatch, emit)
 		}
 		if err != nil {
 			return err

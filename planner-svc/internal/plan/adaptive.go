@@ -104,7 +104,7 @@ func (a *adaptive) arrange(s *sequence, c context) *algebrav1.Node {
 	path := end.path(nil)
 	if !c.blind {
 		if end.cost*x.share(end) >= dear || a.MaterializeEveryStep {
-			x.sequence = a.withRanges(s)
+			x.sequence = a.count(s, end.cost)
 		}
 		prefix, path = x.run(x.begin(seed), c.need)
 	}
@@ -173,7 +173,7 @@ func (x *search) correct(reached *state, size measured) {
 	if factor := max(1, size.rows) / max(1, reached.rows); factor > 3 || factor < 1.0/3 {
 		clear(x.sizes)
 		if reached.before.last != nil {
-			x.fanOuts[x.approachOf(reached.last, reached.before)] = ratio{reached.before.rows, max(minRows, size.rows)}
+			x.fanOuts[x.approachOf(reached.last, reached.before)] = ratio{in: reached.before.rows, out: max(minRows, size.rows)}
 		}
 	}
 	x.sizes[reached.key] = size

@@ -12,12 +12,13 @@ import (
 const (
 	// statementCost is that of a round trip to PostgreSQL.
 	statementCost = 60
-	// probeCost is that of an index probe in a nested loop, and keyCost that of one of a sorted list of keys.
+	// probeCost is that of an index probe in a nested loop, and keyCost that for one of a sorted list of keys, which
+	// often lie in runs.
 	probeCost = 1.2
-	keyCost   = 0.45
+	keyCost   = 0.9
 	// fetchCost is that of delivering a row, and hashCost that of handling one in the executor.
-	fetchCost = 0.17
-	hashCost  = 0.03
+	fetchCost = 0.1
+	hashCost  = 0.025
 	// evaluationCost is that of evaluating an expression.
 	evaluationCost = 0.3
 )
@@ -124,7 +125,7 @@ func (a *adaptive) joinEffect(n *algebrav1.Node, s *state) effect {
 		return e
 	case *algebrav1.Node_Range:
 		rows := a.ranges[op.Range]
-		return effect{fanOut: rows, maxFanOut: a.statistics.GetQuads(), fetched: rows, cost: statementCost + rows*keyCost}
+		return effect{fanOut: rows, maxFanOut: a.statistics.GetQuads(), fetched: rows, cost: statementCost + rows*3*fetchCost}
 	case *algebrav1.Node_Service, nil:
 		if len(a.boundAmong(algebra.ScopeOf(n).Possible, s)) > 0 {
 			return effect{fanOut: 1, maxFanOut: remoteRows, cost: remoteRows + 100*s.rows}
@@ -170,7 +171,7 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 		fetch = min(fetch, s.rows*probeCost+out*fetchCost)
 	}
 	e.cost = statementCost + fetch + (s.rows+out+e.fetched)*hashCost
-	if looped := s.rows*probeCost + out*fetchCost/2; looped < e.cost && s.upper <= maxProbed && (bound > 0 || s.upper <= 1) {
+	if looped := s.rows*probeCost + out*fetchCost*3/2; looped < e.cost && s.upper <= maxProbed && (bound > 0 || s.upper <= 1) {
 		e.cost, e.probe = looped, true
 	}
 	return e

@@ -59,6 +59,8 @@ type planner struct {
 	response *plannerv1.PlanResponse
 	// distinct has the number of distinct terms in each column of each materialized table.
 	distinct map[int32]map[string]float64
+	// counted has the statistics of the patterns that a probe counted, by their numbers.
+	counted map[uint32]*plannerv1.PatternStatistics
 }
 
 // Plan plans a query, asking the oracle for the outcome of each step but the final one, which it returns.
@@ -86,7 +88,7 @@ func Plan(problem *plannerv1.Problem, settings Settings, oracle Oracle) (*planne
 func newPlanner(problem *plannerv1.Problem, settings Settings) (*planner, error) {
 	p := &planner{
 		Settings: settings, statistics: problem.GetStatistics(),
-		response: &plannerv1.PlanResponse{}, distinct: map[int32]map[string]float64{},
+		response: &plannerv1.PlanResponse{}, distinct: map[int32]map[string]float64{}, counted: map[uint32]*plannerv1.PatternStatistics{},
 	}
 	switch problem.GetStrategy() {
 	case rosiev1.Strategy_STRATEGY_ADAPTIVE:
@@ -185,6 +187,9 @@ func (p *planner) exists(pattern *algebrav1.Node, c context) *algebrav1.Node {
 
 // figures returns the statistics of a triple pattern or path.
 func (p *planner) figures(n *algebrav1.Node) *plannerv1.PatternStatistics {
+	if counted := p.counted[n.GetPattern()]; counted != nil {
+		return counted
+	}
 	if number := int(n.GetPattern()); number > 0 && number <= len(p.statistics.GetPatterns()) {
 		return p.statistics.GetPatterns()[number-1]
 	}

@@ -10,7 +10,6 @@ import (
 	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
-	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
 const (
@@ -134,12 +133,12 @@ func (x *search) probe(prefix *algebrav1.Node, path []*state, size float64) {
 	// exact is whether no row has been left out so far.
 	exact, came := stages[0].GetInput() == 1, stages[0].GetRows()
 	if prefix == nil {
-		if rows = path[0].rows; stages[0].GetInput() > 0 {
-			rows = came / stages[0].GetInput()
+		if rows = path[0].rows; exact {
+			rows = came
 		}
 		x.sizes[path[0].key], path = measured{rows: rows, trusted: true}, path[1:]
 	}
-	x.spent += 2*statementCost + came*probeCost/2
+	x.spent += 4*statementCost + came*fetchCost
 	for i, stage := range stages[1:min(len(stages), len(path)+1)] {
 		in, out := max(1, stage.GetInput()), stage.GetRows()
 		x.spent += 2*statementCost + in*probeCost + out*fetchCost
@@ -150,7 +149,14 @@ func (x *search) probe(prefix *algebrav1.Node, path []*state, size float64) {
 		}
 		rows *= out / in
 		key := x.approachOf(path[i].last, path[i].before)
-		x.fanOuts[key] = ratio{x.fanOuts[key].in + in, x.fanOuts[key].out + out}
+		r := x.fanOuts[key]
+		r.in, r.out = r.in+in, r.out+out
+		for _, name := range path[i].last.adds.Certain {
+			if count, ok := stage.GetDistinct()[name]; ok && path[i].before.vars[x.numbers[name]].distinct == 0 && in >= minSample {
+				r.distinct = max(r.distinct, count)
+			}
+		}
+		x.fanOuts[key] = r
 		size := measured{rows: rows, distinct: maps.Clone(stage.GetDistinct()), trusted: exact || out >= trustedMatches}
 		if known, ok := x.sizes[path[i].key]; ok && known.trusted {
 			if size.distinct == nil {
@@ -160,66 +166,5 @@ func (x *search) probe(prefix *algebrav1.Node, path []*state, size float64) {
 			size.rows, size.trusted, rows = known.rows, true, known.rows
 		}
 		x.sizes[path[i].key] = size
-	}
-}
-
-// withRanges returns the sequence with a Range for each variable whose filters leave few stored terms, as another
-// place to start from.
-func (a *adaptive) withRanges(s *sequence) *sequence {
-	var ranges []*algebrav1.Range
-	var matched algebra.Vars
-	for _, it := range s.items {
-		if it.kind == and && it.node.GetTriple() != nil {
-			matched = matched.With(it.adds.Certain...)
-		}
-		if it.kind != filter || len(it.reads) != 1 || !it.reads.Within(matched) || !comparesWithValue(it.expression) {
-			continue
-		}
-		at := slices.IndexFunc(ranges, func(r *algebrav1.Range) bool { return r.GetVariable() == it.reads[0] })
-		if at < 0 {
-			at, ranges = len(ranges), append(ranges, &algebrav1.Range{Variable: it.reads[0]})
-		}
-		ranges[at].Comparisons = append(ranges[at].Comparisons, it.expression)
-	}
-	if len(ranges) == 0 {
-		return s
-	}
-	var items []*item
-	for _, it := range s.items {
-		for _, r := range ranges {
-			if node := (&algebrav1.Node{Op: &algebrav1.Node_Range{Range: r}}); r.GetComparisons()[len(r.GetComparisons())-1] == it.expression && a.measureRange(node) {
-				start := newItem(and, node, nil)
-				start.redundant = true
-				items = append(items, start)
-			}
-		}
-		it.waits = nil
-		items = append(items, it)
-	}
-	return newSequence(items)
-}
-
-// measureRange has the terms in a range counted, and reports whether they are few enough to count.
-func (a *adaptive) measureRange(n *algebrav1.Node) bool {
-	a.response.Probe = &plannerv1.Probe{Stages: []*algebrav1.Node{n}, SampleSize: minSample}
-	a.response.Step = &rosiev1.Step{Kind: rosiev1.StepKind_STEP_KIND_PROBE, Sequence: text(n), Reason: "the filter may be the place to start"}
-	stages := a.ask().GetMeasurements()
-	if len(stages) == 0 || stages[0].GetInput() == 0 {
-		return false
-	}
-	a.ranges[n.GetRange()] = stages[0].GetRows() / stages[0].GetInput()
-	return true
-}
-
-// comparesWithValue reports whether a condition compares a variable with a number or an instant.
-func comparesWithValue(e *algebrav1.Expression) bool {
-	switch e.GetCall().GetFunction() {
-	case algebrav1.Function_FUNCTION_EQUAL, algebrav1.Function_FUNCTION_LESS, algebrav1.Function_FUNCTION_LESS_OR_EQUAL,
-		algebrav1.Function_FUNCTION_GREATER, algebrav1.Function_FUNCTION_GREATER_OR_EQUAL:
-		a, b := e.GetCall().GetArguments()[0], e.GetCall().GetArguments()[1]
-		ordered := []string{rdf.XSDInteger, rdf.XSDDecimal, rdf.XSDDouble, rdf.XSDDateTime, rdf.XSDDate}
-		return a.GetVariable()+b.GetVariable() != "" && slices.Contains(ordered, rdf.Term(a.GetTerm()+b.GetTerm()).Datatype())
-	default:
-		return false
 	}
 }

@@ -33,7 +33,8 @@ type approach struct {
 	bound uint64
 }
 
-type ratio struct{ in, out float64 }
+// ratio is the rows that went into an item and came out, and the most distinct terms that it gave a new variable, or 0.
+type ratio struct{ in, out, distinct float64 }
 
 func (a *adaptive) newSearch(s *sequence, wanted uint64) *search {
 	return &search{adaptive: a, sequence: s, wanted: float64(wanted)}
@@ -79,7 +80,16 @@ func (x *search) evaluate(s *state, it *item) move {
 
 func (x *search) make(m move) *state {
 	s := x.after(m.from, m.item, m.effect, m.rows)
-	if size, ok := x.sizes[s.key]; ok {
+	if x.sizes == nil {
+		return s
+	}
+	if size, ok := x.sizes[s.key]; !ok {
+		for _, name := range m.item.adds.Certain {
+			if number, seen := x.numbers[name], x.fanOuts[x.approachOf(m.item, m.from)].distinct; seen > 0 && m.from.vars[number].distinct == 0 {
+				s.vars[number].distinct = min(s.vars[number].distinct, seen)
+			}
+		}
+	} else {
 		s.trusted = size.trusted
 		for name, count := range size.distinct {
 			v := &s.vars[x.numbers[name]]

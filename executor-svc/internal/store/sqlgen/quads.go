@@ -40,29 +40,6 @@ func (c *compiler) triple(t *algebrav1.Triple, h hints) *relation {
 	return r
 }
 
-// Keys is a set of ids, or a superset of it: single ids, and stretches from Low[i] to High[i]. None overlap.
-type Keys struct {
-	Single, Low, High []int64
-}
-
-// Lookup returns the statements that together give the matches of a triple pattern in which a variable has one of
-// some keys.
-func Lookup(ctx Context, t *algebrav1.Triple, variable string, keys Keys, need algebra.Vars) []*Statement {
-	var statements []*Statement
-	if len(keys.Single) > 0 {
-		c := &compiler{Context: ctx}
-		statements = append(statements, c.selecting(c.triple(t, hints{variable: "= ANY(" + c.arg(keys.Single) + ")"}), need))
-	}
-	if len(keys.Low) > 0 {
-		c := &compiler{Context: ctx}
-		stretches := "unnest(" + c.arg(keys.Low) + ", " + c.arg(keys.High) + ") k(low, high)"
-		r := c.enclose(c.triple(t, hints{variable: "BETWEEN k.low AND k.high"}), fence)
-		r.from = stretches + ", LATERAL " + r.from
-		statements = append(statements, c.selecting(r, need))
-	}
-	return statements
-}
-
 // Sample returns the statement for some matches of a triple pattern with a constant predicate: a run of them from
 // each of several places, spread evenly over the ids that the variable in its subject or object takes.
 func Sample(ctx Context, t *algebrav1.Triple, variable string, places, run int) *Statement {

@@ -17,6 +17,8 @@ type Statement struct {
 	Args []any
 	// Columns names what it selects.
 	Columns algebra.Vars
+	// Packed is whether it selects one bytea instead, for Unpack.
+	Packed bool
 }
 
 // GraphSet is some of the store's graphs.

@@ -518,14 +518,16 @@ func (x *PlanResponse) GetSequence() string {
 	return ""
 }
 
-// Probe pushes a sample through a sequence, thinning it at each stage, until it is used up.
+// Probe counts patterns, or pushes a sample through a sequence, thinning it at each stage, until it is used up.
 type Probe struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The stages. The first is a pattern, a range or a table. In each later one, the table with id 0 stands for
 	// the sample that the stage before left.
 	Stages []*v1.Node `protobuf:"bytes,1,rep,name=stages,proto3" json:"stages,omitempty"`
-	// The number of rows to keep at each stage.
-	SampleSize    uint32 `protobuf:"varint,2,opt,name=sample_size,json=sampleSize,proto3" json:"sample_size,omitempty"`
+	// The number of rows to keep at each stage, or at which to stop counting.
+	SampleSize uint32 `protobuf:"varint,2,opt,name=sample_size,json=sampleSize,proto3" json:"sample_size,omitempty"`
+	// In place of stages, the triple patterns and ranges to count.
+	Counted       []*v1.Node `protobuf:"bytes,3,rep,name=counted,proto3" json:"counted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -574,10 +576,17 @@ func (x *Probe) GetSampleSize() uint32 {
 	return 0
 }
 
+func (x *Probe) GetCounted() []*v1.Node {
+	if x != nil {
+		return x.Counted
+	}
+	return nil
+}
+
 // Observation is what came of a step.
 type Observation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// One measurement of a materialized step, or one for each stage that a probe reached.
+	// One measurement of a materialized step, or one for each count or stage that a probe reached.
 	Measurements []*Measurement `protobuf:"bytes,1,rep,name=measurements,proto3" json:"measurements,omitempty"`
 	// Whether a materialized step was given up. Its rows are then a lower bound.
 	Abandoned bool `protobuf:"varint,2,opt,name=abandoned,proto3" json:"abandoned,omitempty"`
@@ -643,10 +652,10 @@ type Measurement struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The rows that came out.
 	Rows float64 `protobuf:"fixed64,1,opt,name=rows,proto3" json:"rows,omitempty"`
-	// For a stage of a probe, the rows that went in. For the first, the share of its matches that was read.
+	// For a stage of a probe, the rows that went in. For the first, 1 if all its matches were read.
 	Input float64 `protobuf:"fixed64,2,opt,name=input,proto3" json:"input,omitempty"`
-	// For each variable of a table, the number of distinct terms. For a stage, an estimate of the number of terms
-	// that each new variable draws from.
+	// For each variable of a table, the number of distinct terms. For a stage, estimates of that for the whole prefix,
+	// where the sample tells.
 	Distinct      map[string]float64 `protobuf:"bytes,3,rep,name=distinct,proto3" json:"distinct,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -744,11 +753,12 @@ const file_rosie_planner_v1_planner_proto_rawDesc = "" +
 	"\x05probe\x18\x05 \x01(\v2\x17.rosie.planner.v1.ProbeR\x05probe\x12\x14\n" +
 	"\x05order\x18\x06 \x03(\tR\x05order\x12*\n" +
 	"\x05graph\x18\a \x01(\v2\x14.rosie.v1.QueryGraphR\x05graph\x12\x1a\n" +
-	"\bsequence\x18\b \x01(\tR\bsequence\"X\n" +
+	"\bsequence\x18\b \x01(\tR\bsequence\"\x8a\x01\n" +
 	"\x05Probe\x12.\n" +
 	"\x06stages\x18\x01 \x03(\v2\x16.rosie.algebra.v1.NodeR\x06stages\x12\x1f\n" +
 	"\vsample_size\x18\x02 \x01(\rR\n" +
-	"sampleSize\"\x92\x01\n" +
+	"sampleSize\x120\n" +
+	"\acounted\x18\x03 \x03(\v2\x16.rosie.algebra.v1.NodeR\acounted\"\x92\x01\n" +
 	"\vObservation\x12A\n" +
 	"\fmeasurements\x18\x01 \x03(\v2\x1d.rosie.planner.v1.MeasurementR\fmeasurements\x12\x1c\n" +
 	"\tabandoned\x18\x02 \x01(\bR\tabandoned\x12\"\n" +
@@ -807,15 +817,16 @@ var file_rosie_planner_v1_planner_proto_depIdxs = []int32{
 	7,  // 10: rosie.planner.v1.PlanResponse.probe:type_name -> rosie.planner.v1.Probe
 	14, // 11: rosie.planner.v1.PlanResponse.graph:type_name -> rosie.v1.QueryGraph
 	11, // 12: rosie.planner.v1.Probe.stages:type_name -> rosie.algebra.v1.Node
-	9,  // 13: rosie.planner.v1.Observation.measurements:type_name -> rosie.planner.v1.Measurement
-	10, // 14: rosie.planner.v1.Measurement.distinct:type_name -> rosie.planner.v1.Measurement.DistinctEntry
-	0,  // 15: rosie.planner.v1.PlannerService.Plan:input_type -> rosie.planner.v1.PlanRequest
-	6,  // 16: rosie.planner.v1.PlannerService.Plan:output_type -> rosie.planner.v1.PlanResponse
-	16, // [16:17] is the sub-list for method output_type
-	15, // [15:16] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	11, // 13: rosie.planner.v1.Probe.counted:type_name -> rosie.algebra.v1.Node
+	9,  // 14: rosie.planner.v1.Observation.measurements:type_name -> rosie.planner.v1.Measurement
+	10, // 15: rosie.planner.v1.Measurement.distinct:type_name -> rosie.planner.v1.Measurement.DistinctEntry
+	0,  // 16: rosie.planner.v1.PlannerService.Plan:input_type -> rosie.planner.v1.PlanRequest
+	6,  // 17: rosie.planner.v1.PlannerService.Plan:output_type -> rosie.planner.v1.PlanResponse
+	17, // [17:18] is the sub-list for method output_type
+	16, // [16:17] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_rosie_planner_v1_planner_proto_init() }
