@@ -97,6 +97,8 @@ type Request struct {
 	BaseIRI string
 	// UnionDefaultGraph makes the default graph the union of all graphs, or not. Nil means the server's default.
 	UnionDefaultGraph *bool
+	// After is the WriteToken of an update or a load that a query must see, which matters where there are standbys.
+	After string
 }
 
 func (r Request) query() *rosiev1.QueryRequest {
@@ -111,6 +113,7 @@ func (r Request) query() *rosiev1.QueryRequest {
 		Dataset:           &rosiev1.Dataset{DefaultGraphs: r.DefaultGraphs, NamedGraphs: r.NamedGraphs},
 		BaseIri:           r.BaseIRI,
 		UnionDefaultGraph: r.UnionDefaultGraph,
+		After:             r.After,
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"time"
 
 	"google.golang.org/grpc"
 
@@ -26,9 +27,13 @@ type Config struct {
 	Planner  grpc.ClientConnInterface
 	// Postgres is a connection string. Without one, the executor runs its own PostgreSQL in DataDir.
 	Postgres, DataDir string
+	// Standbys has the connection strings of streaming standbys, over which queries are spread.
+	Standbys []string
+	// MaxStandbyLag is how long a standby may lack a write before it is left out.
+	MaxStandbyLag time.Duration
 	// Schema is the PostgreSQL schema that holds every table.
 	Schema string
-	// Connections is the most connections to hold.
+	// Connections is the most connections to hold to each server.
 	Connections int
 	// Strategy is for requests that name none.
 	Strategy rosiev1.Strategy
@@ -43,12 +48,13 @@ type Config struct {
 // DefaultConfig returns the default settings.
 func DefaultConfig() Config {
 	return Config{
-		Schema:      "rosie",
-		Connections: 16,
-		Strategy:    rosiev1.Strategy_STRATEGY_ADAPTIVE,
-		QueryMemory: 512 << 20,
-		TermCache:   128 << 20,
-		MaxPatterns: 1000,
+		Schema:        "rosie",
+		Connections:   16,
+		MaxStandbyLag: 10 * time.Second,
+		Strategy:      rosiev1.Strategy_STRATEGY_ADAPTIVE,
+		QueryMemory:   512 << 20,
+		TermCache:     128 << 20,
+		MaxPatterns:   1000,
 	}
 }
 
@@ -92,7 +98,10 @@ func withStore(ctx context.Context, config Config, use func(s *store.Store, temp
 			return err
 		}
 	}
-	s, err := store.Open(ctx, store.Config{DSN: dsn, Schema: config.Schema, Connections: config.Connections, TempDir: tempDir})
+	s, err := store.Open(ctx, store.Config{
+		DSN: dsn, Standbys: config.Standbys, MaxStandbyLag: config.MaxStandbyLag,
+		Schema: config.Schema, Connections: config.Connections, TempDir: tempDir,
+	})
 	if err != nil {
 		return err
 	}

@@ -40,6 +40,7 @@ RDF files in it and below it, and "-" for standard input.`,
 	flags.StringVar(&f.format, "format", "", "the `FORMAT`: "+rdfio.FormatNames+" (default: told by each file's name)")
 	flags.BoolVar(&f.skipInvalid, "skip-invalid", false, "leave out invalid statements, and write them to a file with the reasons")
 	flags.StringVar(&f.rejects, "rejects", "", "the `FILE` for --skip-invalid (default: a new rosie-rejects.jsonl)")
+	tokenOnly := printTokenFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		format, err := f.check()
 		if err != nil {
@@ -64,10 +65,17 @@ RDF files in it and below it, and "-" for standard input.`,
 		if err != nil {
 			return err
 		}
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "Loaded %s (%s new) from %s in %s.\n", counted(response.GetParsed(), "triple"),
+		report := cmd.OutOrStdout()
+		if *tokenOnly {
+			if _, err := fmt.Fprintln(report, response.GetWriteToken()); err != nil {
+				return err
+			}
+			report = cmd.ErrOrStderr()
+		}
+		_, err = fmt.Fprintf(report, "Loaded %s (%s new) from %s in %s.\n", counted(response.GetParsed(), "triple"),
 			grouped(response.GetInserted()), counted(uint64(len(inputs)), "file"), time.Since(started).Round(time.Millisecond))
 		if response.GetSkipped() > 0 {
-			return rejects.finish(cmd.OutOrStdout(), response)
+			return rejects.finish(report, response)
 		}
 		return err
 	}

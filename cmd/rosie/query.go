@@ -141,14 +141,23 @@ func updateCommand() *cobra.Command {
   rosie update --param 'who=<urn:ada>' 'DELETE WHERE { ?who ?p ?o }'
   rosie update changes.ru`,
 	}
+	tokenOnly := printTokenFlag(cmd)
 	return sparqlCommand(cmd, func(ctx context.Context, db *client.Client, request client.Request) error {
 		start := time.Now()
 		outcome, err := db.Update(ctx, request)
 		if err != nil {
 			return err
 		}
+		if *tokenOnly {
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), outcome.GetWriteToken())
+			return err
+		}
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "inserted %s and deleted %s in %s\n",
 			display.Count(outcome.GetInserted(), "triple"), display.Count(outcome.GetDeleted(), "triple"), display.Duration(time.Since(start)))
 		return err
 	})
+}
+
+func printTokenFlag(cmd *cobra.Command) *bool {
+	return cmd.Flags().Bool("print-token", false, "write only the token to standard output, for the --after of a query")
 }

@@ -44,6 +44,9 @@ func sparqlCommand(cmd *cobra.Command, work func(context.Context, *client.Client
 	flags.StringArrayVar(&f.request.NamedGraphs, "named-graph", nil, "make the graph with this `IRI` a named graph")
 	flags.BoolVar(&f.union, "union-default-graph", false, "make the default graph the union of all graphs (default: the server's)")
 	flags.StringVar(&f.request.BaseIRI, "base", "", "resolve relative IRIs against this `IRI`")
+	if cmd.Name() != "update" {
+		flags.StringVar(&f.request.After, "after", "", "see the write that has this `TOKEN`, also on a standby")
+	}
 	flags.DurationVar(&f.timeout, "timeout", 0, "give up after this `TIME`, such as 30s")
 	completeWith(cmd, "strategy", strategyNames...)
 

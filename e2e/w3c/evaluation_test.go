@@ -70,7 +70,7 @@ func (r runner) queryEvaluation(t *testing.T, entry rdftest.Node) error {
 	if err != nil {
 		return err
 	}
-	return underEveryStrategy(func(strategy rosiev1.Strategy) error {
+	return r.underEveryStrategy(func(strategy rosiev1.Strategy) error {
 		request.Strategy = strategy
 		got, err := r.query(t, request)
 		if err != nil {
@@ -155,7 +155,7 @@ func (r runner) updateEvaluation(t *testing.T, entry rdftest.Node) error {
 	}
 	action := entry.Get(mf + "action")
 	iri := action.Get(ut + "request").Value()
-	return underEveryStrategy(func(strategy rosiev1.Strategy) error {
+	return r.underEveryStrategy(func(strategy rosiev1.Strategy) error {
 		if err := r.hold(t, r.graphStore(t, action)); err != nil {
 			return err
 		}

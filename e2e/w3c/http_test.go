@@ -89,7 +89,7 @@ func (r runner) resultFormat(t *testing.T, entry rdftest.Node) error {
 		return err
 	}
 	format := resultFormats[path.Ext(iri)]
-	return underEveryStrategy(func(strategy rosiev1.Strategy) error {
+	return r.underEveryStrategy(func(strategy rosiev1.Strategy) error {
 		query := url.Values{"query": {request.Text}, "strategy": {strategyName(strategy)}}
 		reply, err := r.send(t, http.MethodGet, "/sparql?"+query.Encode(), "", http.Header{"Accept": format.MediaTypes()[:1]})
 		if err != nil {

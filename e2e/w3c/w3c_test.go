@@ -48,12 +48,14 @@ var suites = []struct {
 type runner struct {
 	*store
 	federation *federation
+	// only, if set, is the one strategy to test.
+	only rosiev1.Strategy
 }
 
 func TestW3C(t *testing.T) {
 	sharedtest.Dir(t)
 	f := newFederation(t)
-	r := runner{startStore(t, harness.Options{Flags: append(f.flags(), "--allow-host", authority)}), f}
+	r := runner{store: startStore(t, harness.Options{Flags: append(f.flags(), "--allow-host", authority)}), federation: f}
 	f.start(t, r.system.Postgres.DSN)
 
 	for _, suite := range suites {
@@ -112,12 +114,15 @@ func (r runner) run(t *testing.T, suite string, entry rdftest.Node) error {
 }
 
 // underEveryStrategy returns the failures of check, each with the strategies that had it.
-func underEveryStrategy(check func(rosiev1.Strategy) error) error {
+func (r runner) underEveryStrategy(check func(rosiev1.Strategy) error) error {
 	var failures []error
 	failed := map[string][]string{}
 	strategies := rosiev1.Strategy(0).Descriptor().Values()
 	for i := 1; i < strategies.Len(); i++ {
 		strategy := rosiev1.Strategy(strategies.Get(i).Number())
+		if r.only != 0 && strategy != r.only {
+			continue
+		}
 		if err := check(strategy); err != nil {
 			if failed[err.Error()] == nil {
 				failures = append(failures, err)

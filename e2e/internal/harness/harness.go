@@ -92,6 +92,12 @@ func Start(t testing.TB, options Options) *System {
 	return s
 }
 
+// Around returns the system of a "rosie serve" that the test started itself. It has no Postgres.
+func Around(t testing.TB, serve *Process) *System {
+	all := []*Process{serve}
+	return &System{Gateways: all, Planners: all, Executors: all, t: t}
+}
+
 // URL returns the first gateway's HTTP address, as "http://127.0.0.1:PORT".
 func (s *System) URL() string { return s.Gateways[0].URL() }
 

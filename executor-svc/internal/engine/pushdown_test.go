@@ -42,8 +42,8 @@ var (
 	)
 )
 
-// runOn returns a run on a store in which :s has each of the terms above for :p.
-func runOn(t *testing.T) *run {
+// withRun calls test with a run on a store in which :s has each of the terms above for :p.
+func withRun(t *testing.T, test func(*run)) {
 	s, err := store.Open(t.Context(), store.Config{DSN: pgtest.DSN(t)})
 	if err != nil {
 		t.Fatal(err)
@@ -53,7 +53,7 @@ func runOn(t *testing.T) *run {
 	for _, term := range slices.Concat(texts, values, others) {
 		quads = append(quads, rdf.Quad{Subject: rdf.IRI("urn:s"), Predicate: rdf.IRI("urn:p"), Object: term})
 	}
-	err = s.Write(t.Context(), func(w *store.Writer) error {
+	_, err = s.Write(t.Context(), func(w *store.Writer) error {
 		_, err := w.Insert(t.Context(), quads)
 		return err
 	})
@@ -64,12 +64,13 @@ func runOn(t *testing.T) *run {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := e.newRun(t.Context(), nil)
-	if r.snapshot, err = s.Snapshot(t.Context(), e.terms, r.freedom()); err != nil {
+	_, _, err = e.read(t.Context(), nil, nil, func(r *run, _ *answer) error {
+		test(r)
+		return nil
+	})
+	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(r.snapshot.Close)
-	return r
 }
 
 // compare returns the terms that pass a condition in SQL and in the evaluator. The first is nil if it does not compile.
@@ -120,63 +121,67 @@ func call(name string, arguments ...*algebrav1.Expression) *algebrav1.Expression
 }
 
 func TestSQLAgreesWithTheEvaluator(t *testing.T) {
-	r, v := runOn(t), algebra.Variable("v")
-	check := func(condition *algebrav1.Expression, mustCompile bool) {
-		for _, e := range []*algebrav1.Expression{condition, call("NOT", condition)} {
-			inSQL, evaluated := compare(t, r, e)
-			if inSQL == nil && mustCompile && e == condition {
-				t.Errorf("%s is not pushed down", algebra.FormatExpression(e))
-			}
-			if inSQL != nil && !slices.Equal(inSQL, evaluated) {
-				t.Errorf("%s\n      SQL keeps %v\nthe evaluator keeps %v", algebra.FormatExpression(e), inSQL, evaluated)
+	withRun(t, func(r *run) {
+		v := algebra.Variable("v")
+		check := func(condition *algebrav1.Expression, mustCompile bool) {
+			for _, e := range []*algebrav1.Expression{condition, call("NOT", condition)} {
+				inSQL, evaluated := compare(t, r, e)
+				if inSQL == nil && mustCompile && e == condition {
+					t.Errorf("%s is not pushed down", algebra.FormatExpression(e))
+				}
+				if inSQL != nil && !slices.Equal(inSQL, evaluated) {
+					t.Errorf("%s\n      SQL keeps %v\nthe evaluator keeps %v", algebra.FormatExpression(e), inSQL, evaluated)
+				}
 			}
 		}
-	}
-	for _, name := range []string{"IS_IRI", "IS_BLANK", "IS_LITERAL", "BOUND"} {
-		check(call(name, v), true)
-		check(call(name, algebra.Variable("unbound")), true)
-	}
-	for _, term := range slices.Concat(texts, values, others) {
-		constant := algebra.Constant(term)
-		ordered := slices.Contains(values, term) && !slices.Contains([]string{"five", "500", "NaN"}, term.Value())
-		for _, name := range []string{"LESS", "LESS_OR_EQUAL", "GREATER", "GREATER_OR_EQUAL", "EQUAL"} {
-			check(call(name, v, constant), ordered)
-			check(call(name, constant, v), ordered)
+		for _, name := range []string{"IS_IRI", "IS_BLANK", "IS_LITERAL", "BOUND"} {
+			check(call(name, v), true)
+			check(call(name, algebra.Variable("unbound")), true)
 		}
-		check(call("NOT_EQUAL", v, constant), term.Kind() == rdf.KindIRI)
-		check(call("SAME_TERM", v, constant), true)
-		check(call("IN", v, constant, algebra.Constant(rdf.IRI("urn:absent"))), term.Kind() == rdf.KindIRI || term.Kind() == rdf.KindString)
-		check(call("OR", call("LESS", v, constant), call("AND", call("IS_IRI", v), call("NOT", call("SAME_TERM", v, constant)))), ordered)
-		for _, subject := range []*algebrav1.Expression{v, call("STR", v), call("LANG", v)} {
-			for _, name := range []string{"CONTAINS", "STRSTARTS", "STRENDS", "EQUAL"} {
-				check(call(name, subject, constant), term.Kind() == rdf.KindString)
+		for _, term := range slices.Concat(texts, values, others) {
+			constant := algebra.Constant(term)
+			ordered := slices.Contains(values, term) && !slices.Contains([]string{"five", "500", "NaN"}, term.Value())
+			for _, name := range []string{"LESS", "LESS_OR_EQUAL", "GREATER", "GREATER_OR_EQUAL", "EQUAL"} {
+				check(call(name, v, constant), ordered)
+				check(call(name, constant, v), ordered)
 			}
-			check(call("NOT_EQUAL", subject, constant), false)
+			check(call("NOT_EQUAL", v, constant), term.Kind() == rdf.KindIRI)
+			check(call("SAME_TERM", v, constant), true)
+			check(call("IN", v, constant, algebra.Constant(rdf.IRI("urn:absent"))), term.Kind() == rdf.KindIRI || term.Kind() == rdf.KindString)
+			check(call("OR", call("LESS", v, constant), call("AND", call("IS_IRI", v), call("NOT", call("SAME_TERM", v, constant)))), ordered)
+			for _, subject := range []*algebrav1.Expression{v, call("STR", v), call("LANG", v)} {
+				for _, name := range []string{"CONTAINS", "STRSTARTS", "STRENDS", "EQUAL"} {
+					check(call(name, subject, constant), term.Kind() == rdf.KindString)
+				}
+				check(call("NOT_EQUAL", subject, constant), false)
+			}
+			check(call("LANG_MATCHES", call("LANG", v), constant), term == rdf.String("en"))
 		}
-		check(call("LANG_MATCHES", call("LANG", v), constant), term == rdf.String("en"))
-	}
-	check(call("NOT_EQUAL", v, algebra.Variable("s")), true)
+		check(call("NOT_EQUAL", v, algebra.Variable("s")), true)
+	})
 }
 
 func TestRangeHasAllThatPass(t *testing.T) {
-	r, narrowed := runOn(t), 0
-	for _, term := range values {
-		for _, name := range []string{"LESS", "LESS_OR_EQUAL", "GREATER", "GREATER_OR_EQUAL", "EQUAL"} {
-			condition := call(name, algebra.Variable("v"), algebra.Constant(term))
-			_, passing := compare(t, r, condition)
-			node := &algebrav1.Node{Op: &algebrav1.Node_Range{Range: &algebrav1.Range{Variable: "v", Comparisons: []*algebrav1.Expression{condition}}}}
-			inRange := termsIn(t, r, node, demand{need: algebra.Vars{"v"}})
-			for _, passed := range passing {
-				if !slices.Contains(inRange, passed) {
-					t.Errorf("the range for %s lacks %v", algebra.FormatExpression(condition), passed)
+	withRun(t, func(r *run) {
+		narrowed := 0
+		for _, term := range values {
+			for _, name := range []string{"LESS", "LESS_OR_EQUAL", "GREATER", "GREATER_OR_EQUAL", "EQUAL"} {
+				condition := call(name, algebra.Variable("v"), algebra.Constant(term))
+				_, passing := compare(t, r, condition)
+				node := &algebrav1.Node{Op: &algebrav1.Node_Range{Range: &algebrav1.Range{Variable: "v", Comparisons: []*algebrav1.Expression{condition}}}}
+				inRange := termsIn(t, r, node, demand{need: algebra.Vars{"v"}})
+				for _, passed := range passing {
+					if !slices.Contains(inRange, passed) {
+						t.Errorf("the range for %s lacks %v", algebra.FormatExpression(condition), passed)
+					}
+				}
+				if len(inRange) < len(values) {
+					narrowed++
 				}
 			}
-			if len(inRange) < len(values) {
-				narrowed++
-			}
 		}
-	}
-	if narrowed < 4*len(values) {
-		t.Errorf("only %d ranges leave anything out", narrowed)
-	}
+		if narrowed < 4*len(values) {
+			t.Errorf("only %d ranges leave anything out", narrowed)
+		}
+	})
 }

@@ -3,10 +3,12 @@ package engine
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
@@ -22,9 +24,8 @@ const messageBytes = 256 << 10
 
 // Query runs a query and sends its answer. The last message has the summary.
 func (e *Engine) Query(ctx context.Context, query *algebrav1.Query, options *executorv1.Options, send func(*executorv1.ExecuteResponse) error) error {
-	r := e.newRun(ctx, options)
-	out := &answer{send: send}
-	if err := r.answer(query, out); err != nil {
+	r, out, err := e.read(ctx, options, send, func(r *run, out *answer) error { return r.answer(query, out) })
+	if err != nil {
 		return err
 	}
 	return send(&executorv1.ExecuteResponse{Rows: out.take(), Summary: &rosiev1.QuerySummary{
@@ -35,21 +36,43 @@ func (e *Engine) Query(ctx context.Context, query *algebrav1.Query, options *exe
 
 // Explain tells how a query would run or, with analyze, how it did.
 func (e *Engine) Explain(ctx context.Context, query *algebrav1.Query, options *executorv1.Options, analyze bool) (*rosiev1.Explanation, error) {
-	r := e.newRun(ctx, options)
-	r.explanation = &rosiev1.Explanation{Strategy: r.strategy, Algebra: algebra.FormatQuery(query), Analyzed: analyze}
-	out := &answer{send: func(*executorv1.ExecuteResponse) error { return nil }}
-	if err := r.answer(query, out); err != nil {
+	r, out, err := e.read(ctx, options, nil, func(r *run, out *answer) error {
+		r.explanation = &rosiev1.Explanation{Strategy: r.strategy, Algebra: algebra.FormatQuery(query), Analyzed: analyze}
+		return r.answer(query, out)
+	})
+	if err != nil {
 		return nil, err
 	}
 	r.explanation.Rows, r.explanation.Duration = out.rows, durationpb.New(time.Since(r.started))
 	return r.explanation, nil
 }
 
-func (r *run) answer(query *algebrav1.Query, out *answer) (err error) {
-	if r.snapshot, err = r.store.Snapshot(r.ctx, r.terms, r.freedom()); err != nil {
-		return err
-	}
-	defer r.snapshot.Close()
+// read does work in a run with a snapshot. Until something is sent, the store may start it again on another server.
+// With a nil send the answer is discarded.
+func (e *Engine) read(
+	ctx context.Context, options *executorv1.Options, send func(*executorv1.ExecuteResponse) error, work func(*run, *answer) error,
+) (r *run, out *answer, err error) {
+	var sent atomic.Bool
+	fresh := e.newRun(ctx, options)
+	reading := store.Reading{Cache: e.terms, Freedom: fresh.freedom(), After: options.GetAfter(), Repeatable: func() bool { return !sent.Load() }}
+	err = e.store.Read(ctx, reading, func(snapshot *store.Snapshot) error {
+		if r = fresh; r.snapshot != nil {
+			r = e.newRun(ctx, options)
+		}
+		r.started, r.snapshot = fresh.started, snapshot
+		out = &answer{send: func(response *executorv1.ExecuteResponse) error {
+			if send == nil {
+				return nil
+			}
+			sent.Store(true)
+			return send(response)
+		}}
+		return work(r, out)
+	})
+	return r, out, err
+}
+
+func (r *run) answer(query *algebrav1.Query, out *answer) error {
 	switch query.GetForm() {
 	case rosiev1.QueryForm_QUERY_FORM_SELECT:
 		return r.solveFor(query.GetVariables(), query.GetRoot(), query.GetDataset(), func(t *table.Table) error { return r.write(t, out) })

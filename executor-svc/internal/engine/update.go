@@ -28,7 +28,7 @@ type updater struct {
 // Update runs an update as one transaction.
 func (e *Engine) Update(ctx context.Context, update *algebrav1.Update, options *executorv1.Options) (*rosiev1.UpdateResponse, error) {
 	var u *updater
-	err := e.store.Write(ctx, func(writer *store.Writer) error {
+	token, err := e.store.Write(ctx, func(writer *store.Writer) error {
 		u = &updater{e, ctx, options, writer, expr.NewEnv(), &rosiev1.UpdateResponse{}}
 		for _, operation := range update.GetOperations() {
 			if err := u.apply(operation); err != nil {
@@ -40,6 +40,7 @@ func (e *Engine) Update(ctx context.Context, update *algebrav1.Update, options *
 	if err != nil {
 		return nil, err
 	}
+	u.outcome.WriteToken = token
 	return u.outcome, nil
 }
 

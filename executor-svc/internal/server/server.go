@@ -70,7 +70,7 @@ func (s *Server) Load(stream grpc.ClientStreamingServer[executorv1.LoadRequest, 
 	if err != nil {
 		return err
 	}
-	return stream.SendAndClose(&executorv1.LoadResponse{Inserted: result.Inserted, TargetExisted: result.TargetExisted})
+	return stream.SendAndClose(&executorv1.LoadResponse{Inserted: result.Inserted, TargetExisted: result.TargetExisted, WriteToken: result.Token})
 }
 
 // Dump sends quads.

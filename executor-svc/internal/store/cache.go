@@ -13,33 +13,37 @@ import (
 type TermCache struct {
 	bytes int64
 
-	mutex   sync.Mutex
-	history string
-	current *dictionary
+	mutex sync.Mutex
+	// current is by server, since each may be at another point of the history, or in another.
+	current map[int]*dictionary
 
 	hits, misses atomic.Int64
 }
 
-// NewTermCache returns a cache of about this size.
-func NewTermCache(bytes int64) *TermCache { return &TermCache{bytes: bytes} }
+// NewTermCache returns a cache of about this size for each server.
+func NewTermCache(bytes int64) *TermCache {
+	return &TermCache{bytes: bytes, current: map[int]*dictionary{}}
+}
 
 // Counts returns how many ids were found in the cache so far, and how many were not.
 func (c *TermCache) Counts() (hits, misses int64) { return c.hits.Load(), c.misses.Load() }
 
 // dictionary returns the cache for one history. Snapshots that still use an earlier one keep theirs.
-func (c *TermCache) dictionary(history string) *dictionary {
+func (c *TermCache) dictionary(server int, history string) *dictionary {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	if c.current == nil || c.history != history {
-		c.history, c.current = history, newDictionary(c.bytes)
-		c.current.hits, c.current.misses = &c.hits, &c.misses
+	d := c.current[server]
+	if d == nil || d.history != history {
+		d = newDictionary(c.bytes)
+		d.history, d.hits, d.misses, c.current[server] = history, &c.hits, &c.misses, d
 	}
-	return c.current
+	return d
 }
 
 // dictionary caches one history in two generations. When the young one is full the old one is dropped, so what was
 // used lately survives without any bookkeeping on a hit.
 type dictionary struct {
+	history      string
 	bytes        int64
 	hits, misses *atomic.Int64
 

@@ -32,11 +32,11 @@ func TestDictionaryStaysRightAndBounded(t *testing.T) {
 
 func TestAnotherHistoryGetsAnEmptyCache(t *testing.T) {
 	cache, terms := NewTermCache(1<<20), []rdf.Term{rdf.LangString("a", "EN")}
-	cache.dictionary("first").addIDs(terms, []int64{7}, []int{0})
-	if got := cache.dictionary("first").ids([]rdf.Term{rdf.LangString("a", "en")}); got[0] != 7 {
+	cache.dictionary(0, "first").addIDs(terms, []int64{7}, []int{0})
+	if got := cache.dictionary(0, "first").ids([]rdf.Term{rdf.LangString("a", "en")}); got[0] != 7 {
 		t.Errorf("the same history gave the id %d", got[0])
 	}
-	if got := cache.dictionary("second").ids(terms); got[0] != 0 {
+	if got := cache.dictionary(0, "second").ids(terms); got[0] != 0 {
 		t.Errorf("another history gave the id %d", got[0])
 	}
 }

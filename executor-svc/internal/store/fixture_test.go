@@ -134,14 +134,14 @@ func mustLoad(t testing.TB, s *Store, quads []rdf.Quad) uint64 {
 }
 
 func insertQuads(ctx context.Context, s *Store, quads ...rdf.Quad) error {
-	return s.Write(ctx, func(w *Writer) error {
+	return write(ctx, s, func(w *Writer) error {
 		_, err := w.Insert(ctx, quads)
 		return err
 	})
 }
 
 func deleteQuads(ctx context.Context, s *Store, quads ...rdf.Quad) error {
-	return s.Write(ctx, func(w *Writer) error {
+	return write(ctx, s, func(w *Writer) error {
 		_, err := w.Delete(ctx, quads)
 		return err
 	})
@@ -256,4 +256,10 @@ func eachWayToLoad(t *testing.T, test func(t *testing.T, s *Store, before []rdf.
 			test(t, s, way.before)
 		})
 	}
+}
+
+// write is Store.Write without the token.
+func write(ctx context.Context, s *Store, work func(*Writer) error) error {
+	_, err := s.Write(ctx, work)
+	return err
 }

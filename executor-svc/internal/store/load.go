@@ -28,6 +28,8 @@ type LoadResult struct {
 	Inserted uint64
 	// TargetExisted is whether the target had a quad before.
 	TargetExisted bool
+	// Token is the write's.
+	Token string
 }
 
 // loadBudget bounds the memory of a load.
@@ -118,7 +120,7 @@ func (s *Store) loadSmall(ctx context.Context, options LoadOptions, tables []row
 		}
 	}
 	var cleared uint64
-	err = s.Write(ctx, func(w *Writer) (err error) {
+	result.Token, err = s.Write(ctx, func(w *Writer) (err error) {
 		if result.TargetExisted, cleared, err = w.prepareTarget(ctx, options); err != nil {
 			return err
 		}
@@ -151,13 +153,18 @@ func (s *Store) loadLarge(ctx context.Context, options LoadOptions, staged *stag
 	var first bool
 	err = s.transactAsWriter(ctx, beginSoleWrite+noTimeouts, func(conn *pgx.Conn) (err error) {
 		w := &Writer{store: s, conn: conn, sole: true}
-		if first, result.Inserted, err = w.loadFirst(ctx, staged); first || err != nil {
+		if first, result.Inserted, err = w.loadFirst(ctx, staged); err != nil {
 			return err
 		}
-		if result.TargetExisted, _, err = w.prepareTarget(ctx, options); err != nil {
-			return err
+		if !first {
+			if result.TargetExisted, _, err = w.prepareTarget(ctx, options); err != nil {
+				return err
+			}
+			if result.Inserted, err = w.loadMore(ctx, staged); err != nil {
+				return err
+			}
 		}
-		result.Inserted, err = w.loadMore(ctx, staged)
+		result.Token, err = w.sign(ctx)
 		return err
 	})
 	if err != nil {

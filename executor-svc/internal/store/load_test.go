@@ -168,14 +168,14 @@ func TestLoadTargets(t *testing.T) {
 			load, stored []int
 			want         LoadResult
 		}{
-			{true, []int{1, 2}, []int{1, 2}, LoadResult{2, false}},
-			{false, []int{2, 3}, []int{1, 2, 3}, LoadResult{1, true}},
-			{true, []int{3, 4}, []int{3, 4}, LoadResult{2, true}},
-			{true, nil, nil, LoadResult{0, true}},
-			{false, []int{5}, []int{5}, LoadResult{1, false}},
+			{true, []int{1, 2}, []int{1, 2}, LoadResult{Inserted: 2, TargetExisted: false}},
+			{false, []int{2, 3}, []int{1, 2, 3}, LoadResult{Inserted: 1, TargetExisted: true}},
+			{true, []int{3, 4}, []int{3, 4}, LoadResult{Inserted: 2, TargetExisted: true}},
+			{true, nil, nil, LoadResult{Inserted: 0, TargetExisted: true}},
+			{false, []int{5}, []int{5}, LoadResult{Inserted: 1, TargetExisted: false}},
 		} {
 			got, err := s.Load(t.Context(), LoadOptions{target, step.replace}, feed(in(ex("g"), step.load...), io.EOF))
-			if err != nil || got != step.want {
+			if step.want.Token = got.Token; err != nil || got != step.want || got.Token == "" {
 				t.Errorf("step %d: got %+v, %v; want %+v", i, got, err, step.want)
 			}
 			wantStored(t, s, before, in(ex("g"), step.stored...))

@@ -24,7 +24,11 @@ func (s *Store) migrate(ctx context.Context) error {
 		return err
 	}
 	// Connections of its own, since it needs two and the pool may have one.
-	db := stdlib.OpenDB(*s.pool.Config().ConnConfig)
+	settings := s.pool.Config()
+	if err := settings.BeforeConnect(ctx, settings.ConnConfig); err != nil {
+		return err
+	}
+	db := stdlib.OpenDB(*settings.ConnConfig)
 	defer func() { _ = db.Close() }()
 	table, err := database.NewStore(database.DialectPostgres, s.qualify("rosie.migration"))
 	if err != nil {

@@ -2,12 +2,14 @@ package store
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/sqlgen"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
@@ -75,14 +77,15 @@ type Snapshot struct {
 	finish  func()
 }
 
-// Snapshot begins a read-only transaction. When ctx ends, whatever runs in it is cancelled.
-func (s *Store) Snapshot(ctx context.Context, cache *TermCache, freedom Freedom) (*Snapshot, error) {
+// begin begins a read-only transaction on a server, which must have a write. When ctx ends, whatever runs in it is
+// cancelled.
+func (s *Store) begin(ctx context.Context, pool *pgxpool.Pool, server int, reading Reading, after receipt) (*Snapshot, error) {
 	for attempt := int32(0); ; attempt++ {
-		held, err := s.pool.Acquire(ctx)
+		held, err := pool.Acquire(ctx)
 		if err != nil {
 			return nil, classify(err)
 		}
-		snapshot := s.snapshotOn(ctx, held.Conn(), freedom)
+		snapshot := s.snapshotOn(ctx, held.Conn(), reading.Freedom)
 		snapshot.finish = func() {
 			// The answer need not wait for this.
 			go func() {
@@ -93,14 +96,14 @@ func (s *Store) Snapshot(ctx context.Context, cache *TermCache, freedom Freedom)
 		for statement := range strings.SplitSeq(beginRead, "; ") {
 			snapshot.wire.queue(statement)
 		}
-		history, err := snapshot.open()
+		history, err := snapshot.open(after)
 		if err == nil {
-			snapshot.cache = cache.dictionary(history)
+			snapshot.cache = reading.Cache.dictionary(server, history)
 			return snapshot, nil
 		}
 		snapshot.Close()
 		// A connection may have died in the pool. Each such one is dropped as it is found.
-		if ctx.Err() != nil || attempt >= s.pool.Stat().MaxConns() {
+		if ctx.Err() != nil || errors.Is(err, errWriteMissing) || attempt >= pool.Stat().MaxConns() {
 			return nil, err
 		}
 	}
@@ -112,7 +115,7 @@ func (w *Writer) Snapshot(ctx context.Context, cacheBytes int64, freedom Freedom
 	snapshot.finish = func() { snapshot.end(resetSQL) }
 	// The ids that this transaction made may never be committed, so they stay out of the shared cache.
 	snapshot.cache = newDictionary(cacheBytes)
-	if _, err := snapshot.open(); err != nil {
+	if _, err := snapshot.open(receipt{}); err != nil {
 		snapshot.Close()
 		return nil, err
 	}
@@ -121,7 +124,7 @@ func (w *Writer) Snapshot(ctx context.Context, cacheBytes int64, freedom Freedom
 
 func (s *Store) snapshotOn(ctx context.Context, conn *pgx.Conn, freedom Freedom) *Snapshot {
 	snapshot := &Snapshot{ctx: ctx, wire: wire{conn: conn.PgConn(), qualify: s.qualify}, freedom: freedom}
-	if s.prepares {
+	if conn.PgConn().CustomData()[preparesKey] != nil {
 		snapshot.wire.prepared = preparedOn(conn.PgConn())
 	}
 	done, interrupted := make(chan struct{}), make(chan struct{})
@@ -140,9 +143,22 @@ func (s *Store) snapshotOn(ctx context.Context, conn *pgx.Conn, freedom Freedom)
 	return snapshot
 }
 
-func (s *Snapshot) open() (history string, err error) {
+func (s *Snapshot) open(after receipt) (history string, err error) {
 	s.wire.queue(openSQL[s.freedom])
-	_, err = s.exchange(func(row [][]byte) { history = string(row[0]) + string(row[1]) + string(row[2]) })
+	has := after == receipt{}
+	if !has {
+		s.wire.queue(hasReceiptSQL, after.number, after.nonce)
+	}
+	_, err = s.exchange(func(row [][]byte) {
+		if history == "" {
+			history = string(row[0]) + string(row[1]) + string(row[2])
+		} else {
+			has = row[0][0] == 1
+		}
+	})
+	if err == nil && !has {
+		err = errWriteMissing
+	}
 	return history, err
 }
 

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"log/slog"
@@ -70,7 +71,7 @@ func (s *Store) keepStatistics(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		err := s.pollStatistics(ctx)
+		err := cmp.Or(s.pollStatistics(ctx), s.pruneReceipts(ctx))
 		if err != nil && !failing && ctx.Err() == nil {
 			slog.WarnContext(ctx, "cannot refresh statistics; will keep trying", "error", classify(err))
 		}

@@ -9,10 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/exaring/otelpgx"
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"golang.org/x/sync/semaphore"
 
@@ -24,9 +21,13 @@ import (
 type Config struct {
 	// DSN is a PostgreSQL connection string.
 	DSN string
+	// Standbys has the connection strings of servers that replay its writes, for queries to run on.
+	Standbys []string
+	// MaxStandbyLag is how long a standby may lack a write before it is left out.
+	MaxStandbyLag time.Duration
 	// Schema is the PostgreSQL schema that holds every table. The default is "rosie".
 	Schema string
-	// Connections is the most connections to hold. The default is 16.
+	// Connections is the most connections to hold to each server. The default is 16.
 	Connections int
 	// TempDir is where large loads spill. The default is the system's.
 	TempDir string
@@ -34,13 +35,17 @@ type Config struct {
 
 // Store is a dataset in PostgreSQL. It is safe for concurrent use, also beside other processes.
 type Store struct {
+	// pool is the primary's.
 	pool *pgxpool.Pool
 	// schema is quoted.
 	schema  string
 	tempDir string
 	budget  loadBudget
-	// prepares is whether statements may be prepared for longer than a transaction.
-	prepares bool
+
+	standbys []*standby
+	// turn counts the queries that were spread over them, and due is the write that each must have.
+	turn atomic.Uint64
+	due  atomic.Pointer[receipt]
 
 	// writers keeps connections free for readers while writers wait for a lock.
 	writers *semaphore.Weighted
@@ -62,10 +67,11 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	if len(name) > 63 || strings.ContainsRune(name, 0) {
 		return nil, fault.New(fault.Invalid, "the schema name %q is over 63 bytes or has a NUL", name)
 	}
-	settings, err := poolSettings(config)
+	settings, err := poolSettings(config.DSN, config.Connections)
 	if err != nil {
 		return nil, err
 	}
+	seekPrimary(settings.ConnConfig)
 	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), settings)
 	if err != nil {
 		return nil, classify(err)
@@ -75,7 +81,6 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		schema:     pgx.Identifier{name}.Sanitize(),
 		tempDir:    config.TempDir,
 		budget:     defaultBudget,
-		prepares:   settings.ConnConfig.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement,
 		writers:    semaphore.NewWeighted(int64(max(1, settings.MaxConns/2))),
 		largeLoads: semaphore.NewWeighted(maxLargeLoads),
 		revision:   -1,
@@ -89,40 +94,55 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.background.Go(func() { s.keepStatistics(ctx) })
+	if err := s.openStandbys(ctx, config); err != nil {
+		s.Close()
+		return nil, classify(err)
+	}
 	return s, nil
 }
 
-func poolSettings(config Config) (*pgxpool.Config, error) {
-	if config.Connections < 0 || config.Connections > 10_000 {
-		return nil, fault.New(fault.Invalid, "%d is not a possible number of connections", config.Connections)
+// openStandbys starts to watch the standbys, none of which need be up.
+func (s *Store) openStandbys(ctx context.Context, config Config) error {
+	if len(config.Standbys) == 0 {
+		return nil
 	}
-	settings, err := pgxpool.ParseConfig(config.DSN)
+	latest, err := s.lastReceipt(ctx)
 	if err != nil {
-		// The error quotes the string, and cannot always find the password in one that is malformed.
-		return nil, fault.New(fault.Invalid, "the PostgreSQL connection string is malformed or names a file that "+
-			"cannot be read; its form is postgres://USER:PASSWORD@HOST:PORT/DATABASE?sslmode=MODE")
+		return err
 	}
-	settings.MaxConns = int32(cmp.Or(config.Connections, 16))
-	conn := settings.ConnConfig
-	conn.Tracer = otelpgx.NewTracer()
-	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, 10*time.Second)
-	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "rosie")
-	// By default pgx only drops the connection, and the server works on.
-	conn.BuildContextWatcherHandler = func(c *pgconn.PgConn) ctxwatch.Handler {
-		return &pgconn.CancelRequestContextWatcherHandler{Conn: c, DeadlineDelay: 500 * time.Millisecond}
+	s.due.Store(&latest)
+	for i, dsn := range config.Standbys {
+		b, err := newStandby(ctx, i+1, dsn, config.Connections)
+		if err != nil {
+			return err
+		}
+		s.standbys = append(s.standbys, b)
+		s.background.Go(func() { s.watchStandby(ctx, b) })
 	}
-	return settings, nil
+	s.background.Go(func() { s.watchPrimary(ctx, config.MaxStandbyLag) })
+	return nil
 }
 
 // Close waits for the calls in progress, and disconnects.
 func (s *Store) Close() {
 	s.stop()
 	s.background.Wait()
+	for _, b := range s.standbys {
+		b.watcher.Close()
+		b.pool.Close()
+	}
 	s.pool.Close()
 }
 
-// Ping reports whether PostgreSQL answers.
-func (s *Store) Ping(ctx context.Context) error { return classify(s.pool.Ping(ctx)) }
+// Ping reports whether there is a server to run queries on.
+func (s *Store) Ping(ctx context.Context) error {
+	for _, b := range s.standbys {
+		if b.term.Load() != nil {
+			return nil
+		}
+	}
+	return classify(s.pool.Ping(ctx))
+}
 
 // qualify puts the store's schema in the place of each "rosie." in a statement.
 func (s *Store) qualify(sql string) string { return strings.ReplaceAll(sql, "rosie.", s.schema+".") }
@@ -142,9 +162,11 @@ const planAnew = pgx.QueryExecModeCacheDescribe
 
 // transact runs work in a transaction, which it commits unless work fails.
 func (s *Store) transact(ctx context.Context, begin string, work func(*pgx.Conn) error) error {
-	err := s.pool.AcquireFunc(ctx, func(held *pgxpool.Conn) error {
+	var stale bool
+	attempt := func(held *pgxpool.Conn) error {
 		tx, err := held.BeginTx(ctx, pgx.TxOptions{BeginQuery: s.qualify(begin)})
 		if err != nil {
+			stale = held.Conn().IsClosed() || sqlState(err) == stateReadOnly
 			return err
 		}
 		defer func() {
@@ -156,7 +178,15 @@ func (s *Store) transact(ctx context.Context, begin string, work func(*pgx.Conn)
 			return err
 		}
 		return tx.Commit(ctx)
-	})
+	}
+	err := s.pool.AcquireFunc(ctx, attempt)
+	if stale && ctx.Err() == nil {
+		// The pool's connections are to a server that has died, or is the primary no more. Nothing was begun.
+		s.pool.Reset()
+		err = s.pool.AcquireFunc(ctx, attempt)
+	} else if sqlState(err) == stateReadOnly {
+		s.pool.Reset()
+	}
 	if err != nil && ctx.Err() != nil {
 		return ctx.Err()
 	}

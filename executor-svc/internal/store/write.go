@@ -31,17 +31,22 @@ type Writer struct {
 
 // Write runs work in a serializable transaction, and commits unless it fails. After a conflict with another writer it
 // runs work again from the start, so work must return the errors that it gets and have no other effects.
-func (s *Store) Write(ctx context.Context, work func(*Writer) error) error {
+// It returns the write's token.
+func (s *Store) Write(ctx context.Context, work func(*Writer) error) (token string, err error) {
 	for attempt := 0; ; attempt++ {
 		begin, sole := beginSharedWrite, attempt >= sharedAttempts
 		if sole {
 			begin = beginSoleWrite
 		}
-		err := s.transactAsWriter(ctx, begin, func(conn *pgx.Conn) error {
-			return work(&Writer{store: s, conn: conn, sole: sole})
+		err := s.transactAsWriter(ctx, begin, func(conn *pgx.Conn) (err error) {
+			w := &Writer{store: s, conn: conn, sole: sole}
+			if err = work(w); err == nil {
+				token, err = w.sign(ctx)
+			}
+			return err
 		})
 		if state := sqlState(err); sole || state != stateSerialization && state != stateDeadlock {
-			return classify(err)
+			return token, classify(err)
 		}
 	}
 }

@@ -24,7 +24,7 @@ func TestWriterCountsWhatItChanges(t *testing.T) {
 		noError(t, err)
 		got = append(got, value)
 	}
-	noError(t, s.Write(ctx, func(w *Writer) error {
+	noError(t, write(ctx, s, func(w *Writer) error {
 		note(w.Insert(ctx, slices.Concat(people(0, 3000), people(0, 10))))
 		note(w.Insert(ctx, people(2990, 3010)))
 		note(w.Delete(ctx, slices.Concat(people(10, 3020), people(10, 20))))
@@ -52,7 +52,7 @@ func TestAWriteThatFailsChangesNothing(t *testing.T) {
 	s, ctx := openEmpty(t), t.Context()
 	mustLoad(t, s, people(0, 5))
 	failure := errors.New("no")
-	err := s.Write(ctx, func(w *Writer) error {
+	err := write(ctx, s, func(w *Writer) error {
 		_, err := w.Clear(ctx, everyGraph)
 		noError(t, err)
 		_, err = w.Insert(ctx, people(5, 10))
@@ -68,7 +68,7 @@ func TestAWriteThatFailsChangesNothing(t *testing.T) {
 func counterAt(n int) []rdf.Quad { return []rdf.Quad{triple(ex("counter"), ex("value"), integer(n))} }
 
 func raiseCounter(ctx context.Context, s *Store) error {
-	return s.Write(ctx, func(w *Writer) error {
+	return write(ctx, s, func(w *Writer) error {
 		var term []byte
 		err := w.conn.QueryRow(ctx, s.qualify(`
 			SELECT term FROM rosie.quad JOIN rosie.term ON id = o WHERE s = (SELECT id FROM rosie.term WHERE hash = $1)`),
@@ -102,10 +102,10 @@ func TestEightWritersLoseNoUpdate(t *testing.T) {
 // overlap runs a second write from start to end after the first has done its work, and before it commits.
 func overlap(t *testing.T, s *Store, first, second func(*Writer) (uint64, error)) (attempts int) {
 	t.Helper()
-	noError(t, s.Write(t.Context(), func(w *Writer) error {
+	noError(t, write(t.Context(), s, func(w *Writer) error {
 		_, err := first(w)
 		if attempts++; attempts == 1 && err == nil {
-			noError(t, s.Write(t.Context(), func(w *Writer) error {
+			noError(t, write(t.Context(), s, func(w *Writer) error {
 				_, err := second(w)
 				return err
 			}))
@@ -159,7 +159,7 @@ func TestCompactSparesATermThatAWriterIsAboutToUse(t *testing.T) {
 	mustLoad(t, s, people(0, 5))
 	noError(t, deleteQuads(ctx, s, people(0, 5)...))
 	var compaction errgroup.Group
-	noError(t, s.Write(ctx, func(w *Writer) error {
+	noError(t, write(ctx, s, func(w *Writer) error {
 		_, err := w.Insert(ctx, people(0, 2))
 		compaction.Go(func() error {
 			_, err := s.Compact(ctx)

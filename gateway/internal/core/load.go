@@ -107,7 +107,7 @@ func (l *load) run(ctx context.Context, next Documents) (Loaded, error) {
 	if l.storeFailed = err != nil; l.storeFailed {
 		return Loaded{}, err
 	}
-	l.response.Inserted = stored.GetInserted()
+	l.response.Inserted, l.response.WriteToken = stored.GetInserted(), stored.GetWriteToken()
 	return Loaded{LoadResponse: l.response, TargetExisted: stored.GetTargetExisted()}, nil
 }
 

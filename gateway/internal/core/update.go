@@ -73,7 +73,7 @@ func (c *Core) streamLoad(ctx context.Context, operation *algebrav1.Load) (*rosi
 	if err != nil && !l.storeFailed {
 		err = unlessSilent(ctx, operation, err)
 	}
-	return &rosiev1.UpdateResponse{Inserted: loaded.GetInserted()}, err
+	return &rosiev1.UpdateResponse{Inserted: loaded.GetInserted(), WriteToken: loaded.GetWriteToken()}, err
 }
 
 // One returns the Documents of a load of one.

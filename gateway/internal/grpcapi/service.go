@@ -28,7 +28,7 @@ func clientOf(ctx context.Context) string {
 func queryRequest(ctx context.Context, q *rosiev1.QueryRequest) *core.Request {
 	r := &core.Request{
 		Text: q.GetQuery(), Base: q.GetBaseIri(), Parameters: q.GetParameters(), Dataset: q.GetDataset(),
-		Strategy: q.GetStrategy(), Client: clientOf(ctx),
+		Strategy: q.GetStrategy(), After: q.GetAfter(), Client: clientOf(ctx),
 	}
 	if q != nil {
 		r.UnionDefaultGraph = q.UnionDefaultGraph

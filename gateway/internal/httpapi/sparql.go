@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"net/url"
@@ -92,8 +93,20 @@ func (x *exchange) json(message proto.Message) error {
 	return err
 }
 
+// tokenHeader has a write's token in its response, and in the request of a query that must see it.
+const tokenHeader = "Rosie-Write-Token" //nolint:gosec // It is no credential.
+
+// writeOutcome is the response to an update or to a load.
+type writeOutcome interface {
+	proto.Message
+	GetWriteToken() string
+}
+
 // written answers a write, with its counts if the client asks for JSON.
-func (x *exchange) written(outcome proto.Message) error {
+func (x *exchange) written(outcome writeOutcome) error {
+	if token := outcome.GetWriteToken(); token != "" {
+		x.out.w.Header().Set(tokenHeader, token)
+	}
 	if asksFor(x.r, "application/json") {
 		return x.json(outcome)
 	}
@@ -141,6 +154,8 @@ func (x *exchange) request(parameters url.Values, text, defaultGraph, namedGraph
 		return nil, fault.New(fault.Invalid, "the request must have one %s, and has %d", text, n)
 	}
 	r = &core.Request{Text: strings.TrimPrefix(parameters.Get(text), "\ufeff"), Base: x.origin() + "/sparql", Client: x.r.RemoteAddr}
+	// The token goes on in a message, whose strings must be UTF-8.
+	r.After = strings.ToValidUTF8(cmp.Or(parameters.Get("after"), x.r.Header.Get(tokenHeader)), "?")
 	// A form sends its fields even when they are left empty.
 	isEmpty := func(value string) bool { return value == "" }
 	if parameters.Has(defaultGraph) || parameters.Has(namedGraph) {

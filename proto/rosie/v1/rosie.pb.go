@@ -222,8 +222,11 @@ type QueryRequest struct {
 	BaseIri string `protobuf:"bytes,5,opt,name=base_iri,json=baseIri,proto3" json:"base_iri,omitempty"`
 	// Whether the default graph is the union of all graphs, where no dataset is given. Unset means the server's default.
 	UnionDefaultGraph *bool `protobuf:"varint,6,opt,name=union_default_graph,json=unionDefaultGraph,proto3,oneof" json:"union_default_graph,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// The write_token of an update or a load that the query must see, which matters where there are standbys.
+	// If a failover has lost that write, the query fails with NOT_FOUND.
+	After         string `protobuf:"bytes,7,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *QueryRequest) Reset() {
@@ -296,6 +299,13 @@ func (x *QueryRequest) GetUnionDefaultGraph() bool {
 		return *x.UnionDefaultGraph
 	}
 	return false
+}
+
+func (x *QueryRequest) GetAfter() string {
+	if x != nil {
+		return x.After
+	}
+	return ""
 }
 
 // QueryResponse is one message of a query's answer. Skip any kind of part that you don't know.
@@ -911,7 +921,9 @@ type UpdateResponse struct {
 	// The number of quads added that were not there.
 	Inserted uint64 `protobuf:"varint,1,opt,name=inserted,proto3" json:"inserted,omitempty"`
 	// The number of quads removed.
-	Deleted       uint64 `protobuf:"varint,2,opt,name=deleted,proto3" json:"deleted,omitempty"`
+	Deleted uint64 `protobuf:"varint,2,opt,name=deleted,proto3" json:"deleted,omitempty"`
+	// An opaque name of this write, for QueryRequest.after. It is empty after a LOAD SILENT that failed.
+	WriteToken    string `protobuf:"bytes,3,opt,name=write_token,json=writeToken,proto3" json:"write_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -958,6 +970,13 @@ func (x *UpdateResponse) GetDeleted() uint64 {
 		return x.Deleted
 	}
 	return 0
+}
+
+func (x *UpdateResponse) GetWriteToken() string {
+	if x != nil {
+		return x.WriteToken
+	}
+	return ""
 }
 
 // LoadRequest is one message of a load.
@@ -1202,7 +1221,9 @@ type LoadResponse struct {
 	// The number of invalid statements left out.
 	Skipped uint64 `protobuf:"varint,3,opt,name=skipped,proto3" json:"skipped,omitempty"`
 	// The first of those, as many as fit in the message.
-	Rejects       []*Reject `protobuf:"bytes,4,rep,name=rejects,proto3" json:"rejects,omitempty"`
+	Rejects []*Reject `protobuf:"bytes,4,rep,name=rejects,proto3" json:"rejects,omitempty"`
+	// An opaque name of this write, for QueryRequest.after.
+	WriteToken    string `protobuf:"bytes,5,opt,name=write_token,json=writeToken,proto3" json:"write_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1263,6 +1284,13 @@ func (x *LoadResponse) GetRejects() []*Reject {
 		return x.Rejects
 	}
 	return nil
+}
+
+func (x *LoadResponse) GetWriteToken() string {
+	if x != nil {
+		return x.WriteToken
+	}
+	return ""
 }
 
 // Reject is an invalid statement that a load left out.
@@ -2037,7 +2065,7 @@ const file_rosie_v1_rosie_proto_rawDesc = "" +
 	"\x14rosie/v1/rosie.proto\x12\brosie.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1arosie/v1/explanation.proto\x1a\x13rosie/v1/term.proto\"S\n" +
 	"\aDataset\x12%\n" +
 	"\x0edefault_graphs\x18\x01 \x03(\tR\rdefaultGraphs\x12!\n" +
-	"\fnamed_graphs\x18\x02 \x03(\tR\vnamedGraphs\"\x80\x03\n" +
+	"\fnamed_graphs\x18\x02 \x03(\tR\vnamedGraphs\"\x96\x03\n" +
 	"\fQueryRequest\x12\x14\n" +
 	"\x05query\x18\x01 \x01(\tR\x05query\x12F\n" +
 	"\n" +
@@ -2046,7 +2074,8 @@ const file_rosie_v1_rosie_proto_rawDesc = "" +
 	"\bstrategy\x18\x03 \x01(\x0e2\x12.rosie.v1.StrategyR\bstrategy\x12+\n" +
 	"\adataset\x18\x04 \x01(\v2\x11.rosie.v1.DatasetR\adataset\x12\x19\n" +
 	"\bbase_iri\x18\x05 \x01(\tR\abaseIri\x123\n" +
-	"\x13union_default_graph\x18\x06 \x01(\bH\x00R\x11unionDefaultGraph\x88\x01\x01\x1aM\n" +
+	"\x13union_default_graph\x18\x06 \x01(\bH\x00R\x11unionDefaultGraph\x88\x01\x01\x12\x14\n" +
+	"\x05after\x18\a \x01(\tR\x05after\x1aM\n" +
 	"\x0fParametersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12$\n" +
 	"\x05value\x18\x02 \x01(\v2\x0e.rosie.v1.TermR\x05value:\x028\x01B\x16\n" +
@@ -2093,10 +2122,12 @@ const file_rosie_v1_rosie_proto_rawDesc = "" +
 	"\x0fParametersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12$\n" +
 	"\x05value\x18\x02 \x01(\v2\x0e.rosie.v1.TermR\x05value:\x028\x01B\x16\n" +
-	"\x14_union_default_graph\"F\n" +
+	"\x14_union_default_graph\"g\n" +
 	"\x0eUpdateResponse\x12\x1a\n" +
 	"\binserted\x18\x01 \x01(\x04R\binserted\x12\x18\n" +
-	"\adeleted\x18\x02 \x01(\x04R\adeleted\"\x8f\x01\n" +
+	"\adeleted\x18\x02 \x01(\x04R\adeleted\x12\x1f\n" +
+	"\vwrite_token\x18\x03 \x01(\tR\n" +
+	"writeToken\"\x8f\x01\n" +
 	"\vLoadRequest\x120\n" +
 	"\bdocument\x18\x01 \x01(\v2\x12.rosie.v1.DocumentH\x00R\bdocument\x12\x16\n" +
 	"\x05chunk\x18\x02 \x01(\fH\x00R\x05chunk\x12.\n" +
@@ -2111,12 +2142,14 @@ const file_rosie_v1_rosie_proto_rawDesc = "" +
 	"\bbase_iri\x18\x05 \x01(\tR\abaseIri\x12!\n" +
 	"\fskip_invalid\x18\x06 \x01(\bR\vskipInvalid\"\f\n" +
 	"\n" +
-	"LoadCommit\"\x88\x01\n" +
+	"LoadCommit\"\xa9\x01\n" +
 	"\fLoadResponse\x12\x16\n" +
 	"\x06parsed\x18\x01 \x01(\x04R\x06parsed\x12\x1a\n" +
 	"\binserted\x18\x02 \x01(\x04R\binserted\x12\x18\n" +
 	"\askipped\x18\x03 \x01(\x04R\askipped\x12*\n" +
-	"\arejects\x18\x04 \x03(\v2\x10.rosie.v1.RejectR\arejects\"|\n" +
+	"\arejects\x18\x04 \x03(\v2\x10.rosie.v1.RejectR\arejects\x12\x1f\n" +
+	"\vwrite_token\x18\x05 \x01(\tR\n" +
+	"writeToken\"|\n" +
 	"\x06Reject\x12\x1a\n" +
 	"\bdocument\x18\x01 \x01(\tR\bdocument\x12\x12\n" +
 	"\x04line\x18\x02 \x01(\x04R\x04line\x12\x16\n" +

@@ -112,6 +112,8 @@ func (e *executorPart) queryFlags(flags *pflag.FlagSet) {
 		strategy{"adaptive", rosiev1.Strategy_STRATEGY_ADAPTIVE}, strategy{"paper", rosiev1.Strategy_STRATEGY_PAPER},
 		strategy{"static", rosiev1.Strategy_STRATEGY_STATIC}, strategy{"sql", rosiev1.Strategy_STRATEGY_SQL},
 	), "strategy", "the `STRATEGY` of queries that name none: adaptive, paper, static or sql")
+	flags.Var((*dsnList)(&e.Standbys), "standby", "the `DSN` of a streaming standby to run queries on; may be repeated")
+	flags.DurationVar(&e.MaxStandbyLag, "max-standby-lag", e.MaxStandbyLag, "leave a standby out while it lacks a write older than this `TIME`")
 	flags.IntVar(&e.Connections, "connections", e.Connections, "the greatest `NUMBER` of connections to PostgreSQL")
 	flags.Var((*size)(&e.QueryMemory), "query-memory", "the `SIZE` of the memory that one query may hold")
 	flags.Var((*size)(&e.TermCache), "term-cache", "the `SIZE` of the cache of terms")
@@ -122,6 +124,10 @@ func (e *executorPart) check() error {
 	switch {
 	case e.Postgres != "" && e.dataDir.Changed:
 		return errors.New("give --data-dir or --postgres, not both")
+	case e.Postgres == "" && len(e.Standbys) > 0:
+		return errors.New("--standby needs --postgres")
+	case e.MaxStandbyLag <= 0:
+		return errors.New("--max-standby-lag must be more than 0")
 	case e.Schema == "":
 		return errors.New("--schema must not be empty")
 	case e.Connections < 1 || e.Connections > maxConnections:

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -31,6 +32,25 @@ func (s *size) String() string {
 }
 
 func (*size) Type() string { return "size" }
+
+// dsnList is a flag that may be repeated, or hold several URLs with spaces between them. A DSN may have commas.
+type dsnList []string
+
+func (l *dsnList) Set(text string) error {
+	values := strings.Fields(text)
+	if slices.ContainsFunc(values, func(v string) bool {
+		return !strings.HasPrefix(v, "postgres://") && !strings.HasPrefix(v, "postgresql://")
+	}) {
+		values = []string{text}
+	}
+	*l = append(*l, values...)
+	return nil
+}
+
+// String leaves out the values, which may hold passwords.
+func (*dsnList) String() string { return "" }
+
+func (*dsnList) Type() string { return "dsn" }
 
 // list is a flag that may be repeated, or hold several values with commas between them. Unlike pflag's own it
 // can't fail, so no error ever quotes a key.

@@ -32,8 +32,10 @@ type Options struct {
 	Strategy v1.Strategy `protobuf:"varint,1,opt,name=strategy,proto3,enum=rosie.v1.Strategy" json:"strategy,omitempty"`
 	// Whether the default graph is the union of all graphs, where no dataset is given.
 	UnionDefaultGraph bool `protobuf:"varint,2,opt,name=union_default_graph,json=unionDefaultGraph,proto3" json:"union_default_graph,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// For a query, the token of a write that it must see, or empty.
+	After         string `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Options) Reset() {
@@ -78,6 +80,13 @@ func (x *Options) GetUnionDefaultGraph() bool {
 		return x.UnionDefaultGraph
 	}
 	return false
+}
+
+func (x *Options) GetAfter() string {
+	if x != nil {
+		return x.After
+	}
+	return ""
 }
 
 // ExecuteRequest is a query to run.
@@ -481,6 +490,8 @@ type LoadResponse struct {
 	Inserted uint64 `protobuf:"varint,1,opt,name=inserted,proto3" json:"inserted,omitempty"`
 	// Whether the target had triples before.
 	TargetExisted bool `protobuf:"varint,2,opt,name=target_existed,json=targetExisted,proto3" json:"target_existed,omitempty"`
+	// The write's token.
+	WriteToken    string `protobuf:"bytes,3,opt,name=write_token,json=writeToken,proto3" json:"write_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -527,6 +538,13 @@ func (x *LoadResponse) GetTargetExisted() bool {
 		return x.TargetExisted
 	}
 	return false
+}
+
+func (x *LoadResponse) GetWriteToken() string {
+	if x != nil {
+		return x.WriteToken
+	}
+	return ""
 }
 
 // DumpRequest asks for stored quads.
@@ -791,10 +809,11 @@ var File_rosie_executor_v1_executor_proto protoreflect.FileDescriptor
 
 const file_rosie_executor_v1_executor_proto_rawDesc = "" +
 	"\n" +
-	" rosie/executor/v1/executor.proto\x12\x11rosie.executor.v1\x1a\x1erosie/algebra/v1/algebra.proto\x1a\x1erosie/algebra/v1/request.proto\x1a\x1arosie/v1/explanation.proto\x1a\x14rosie/v1/rosie.proto\"i\n" +
+	" rosie/executor/v1/executor.proto\x12\x11rosie.executor.v1\x1a\x1erosie/algebra/v1/algebra.proto\x1a\x1erosie/algebra/v1/request.proto\x1a\x1arosie/v1/explanation.proto\x1a\x14rosie/v1/rosie.proto\"\x7f\n" +
 	"\aOptions\x12.\n" +
 	"\bstrategy\x18\x01 \x01(\x0e2\x12.rosie.v1.StrategyR\bstrategy\x12.\n" +
-	"\x13union_default_graph\x18\x02 \x01(\bR\x11unionDefaultGraph\"u\n" +
+	"\x13union_default_graph\x18\x02 \x01(\bR\x11unionDefaultGraph\x12\x14\n" +
+	"\x05after\x18\x03 \x01(\tR\x05after\"u\n" +
 	"\x0eExecuteRequest\x12-\n" +
 	"\x05query\x18\x01 \x01(\v2\x17.rosie.algebra.v1.QueryR\x05query\x124\n" +
 	"\aoptions\x18\x02 \x01(\v2\x1a.rosie.executor.v1.OptionsR\aoptions\"o\n" +
@@ -816,10 +835,12 @@ const file_rosie_executor_v1_executor_proto_rawDesc = "" +
 	"\x06target\x18\x01 \x01(\v2\x18.rosie.algebra.v1.GraphsR\x06target\x12\x18\n" +
 	"\areplace\x18\x02 \x01(\bR\areplace\x12,\n" +
 	"\x05quads\x18\x03 \x01(\v2\x16.rosie.algebra.v1.RowsR\x05quads\x12\x16\n" +
-	"\x06commit\x18\x04 \x01(\bR\x06commit\"Q\n" +
+	"\x06commit\x18\x04 \x01(\bR\x06commit\"r\n" +
 	"\fLoadResponse\x12\x1a\n" +
 	"\binserted\x18\x01 \x01(\x04R\binserted\x12%\n" +
-	"\x0etarget_existed\x18\x02 \x01(\bR\rtargetExisted\"?\n" +
+	"\x0etarget_existed\x18\x02 \x01(\bR\rtargetExisted\x12\x1f\n" +
+	"\vwrite_token\x18\x03 \x01(\tR\n" +
+	"writeToken\"?\n" +
 	"\vDumpRequest\x120\n" +
 	"\x06graphs\x18\x01 \x01(\v2\x18.rosie.algebra.v1.GraphsR\x06graphs\"<\n" +
 	"\fDumpResponse\x12,\n" +

@@ -1,0 +1,2 @@
+// Package scale tests ROSIE on more than one PostgreSQL server. See docs/scaling.md.
+package scale

@@ -1,0 +1,88 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// Reading says how to read.
+type Reading struct {
+	Cache   *TermCache
+	Freedom Freedom
+	// After, if set, is the token of a write that must be seen.
+	After string
+	// Repeatable reports whether the work can still be started again. It is called from any goroutine.
+	Repeatable func() bool
+}
+
+// Read runs work on a snapshot: of each standby in turn that is in use, or else of the primary. If a standby fails, as
+// it does to settle a conflict with recovery, work that is repeatable is run again on the next server.
+func (s *Store) Read(ctx context.Context, reading Reading, work func(*Snapshot) error) error {
+	after, err := parseToken(reading.After)
+	if err != nil {
+		return err
+	}
+	var inUse []*standby
+	for _, b := range s.standbys {
+		if b.term.Load() != nil {
+			inUse = append(inUse, b)
+		}
+	}
+	if len(inUse) > 0 {
+		turn := int(s.turn.Add(1) % uint64(len(inUse)))
+		for i := range inUse {
+			if done, err := s.readStandby(ctx, inUse[(turn+i)%len(inUse)], reading, after, work); done {
+				return err
+			}
+		}
+	}
+	snapshot, err := s.begin(ctx, s.pool, 0, reading, after)
+	if err != nil {
+		return err
+	}
+	defer snapshot.Close()
+	return work(snapshot)
+}
+
+// readStandby reports whether the outcome stands, or another server should be tried.
+func (s *Store) readStandby(ctx context.Context, b *standby, reading Reading, after receipt, work func(*Snapshot) error) (bool, error) {
+	term := b.term.Load()
+	if term == nil {
+		return false, nil
+	}
+	// A server that has gone silent would otherwise be waited for.
+	attempt, abandon := context.WithCancel(ctx)
+	defer abandon()
+	defer context.AfterFunc(*term, func() {
+		if reading.Repeatable() {
+			abandon()
+		}
+	})()
+	snapshot, err := s.begin(attempt, b.pool, b.number, reading, after)
+	if err != nil {
+		return ctx.Err() != nil, err
+	}
+	defer snapshot.Close()
+	err = work(snapshot)
+	if err == nil || ctx.Err() != nil || attempt.Err() == nil && !isStandbyFailure(snapshot.wire.failed) {
+		return true, err
+	}
+	if !reading.Repeatable() {
+		return true, fault.New(fault.Unavailable, "the standby failed in the middle of the answer: %v", err)
+	}
+	slog.InfoContext(ctx, "a query failed on a standby, and is run again", "standby", b.address, "error", err)
+	return false, err
+}
+
+// isStandbyFailure reports whether another server may well not have an error. Conflicts with recovery come as failures
+// to serialize and as deadlocks.
+func isStandbyFailure(err error) bool {
+	if state := sqlState(err); state == stateSerialization || state == stateDeadlock {
+		return true
+	}
+	known, ok := errors.AsType[*fault.Error](classify(err))
+	return ok && known.Reason == fault.Unavailable
+}
