@@ -35,6 +35,8 @@ type Config struct {
 	Schema string
 	// Connections is the most connections to hold to each server.
 	Connections int
+	// AsIfSharded plans and writes as on Citus, to test that on one server.
+	AsIfSharded bool
 	// Strategy is for requests that name none.
 	Strategy rosiev1.Strategy
 	// QueryMemory is the bytes that one query may hold, and TermCache those of the cache that all share.
@@ -100,7 +102,7 @@ func withStore(ctx context.Context, config Config, use func(s *store.Store, temp
 	}
 	s, err := store.Open(ctx, store.Config{
 		DSN: dsn, Standbys: config.Standbys, MaxStandbyLag: config.MaxStandbyLag,
-		Schema: config.Schema, Connections: config.Connections, TempDir: tempDir,
+		Schema: config.Schema, Connections: config.Connections, TempDir: tempDir, AsIfSharded: config.AsIfSharded,
 	})
 	if err != nil {
 		return err

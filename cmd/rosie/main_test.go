@@ -90,6 +90,9 @@ func TestTheManualHasEveryServerFlag(t *testing.T) {
 	connectionFlags(anyClient)
 	for _, cmd := range append(serverCommands(), anyClient) {
 		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+			if flag.Hidden {
+				return
+			}
 			want := flag.DefValue
 			if slices.Contains([]string{"false", "[]"}, want) {
 				want = ""

@@ -32,9 +32,18 @@ type target struct {
 }
 
 func TestAgreesWithNaiveEvaluator(t *testing.T) {
+	compareWithNaive(t, *queries, nil, []string{"--materialize-every-step"})
+}
+
+func TestAgreesAsIfSharded(t *testing.T) {
+	compareWithNaive(t, *queries/3, []string{"--as-if-sharded"})
+}
+
+// compareWithNaive runs some queries under every strategy, on a server with each list of flags.
+func compareWithNaive(t *testing.T, queries int, flagLists ...[]string) {
 	var servers []*client.Client
 	var targets []target
-	for _, flags := range [][]string{nil, {"--materialize-every-step"}} {
+	for _, flags := range flagLists {
 		db := harness.Start(t, harness.Options{Flags: flags}).Client()
 		servers = append(servers, db)
 		for _, number := range slices.Sorted(maps.Keys(rosiev1.Strategy_name))[1:] {
@@ -45,7 +54,7 @@ func TestAgreesWithNaiveEvaluator(t *testing.T) {
 
 	var g *generator
 	failed, empty, reported := 0, 0, map[string]bool{}
-	for i := range *queries {
+	for i := range queries {
 		if i%queriesPerDataset == 0 {
 			g = newGenerator(*seed, uint64(i/queriesPerDataset))
 			for _, db := range servers {
@@ -73,7 +82,7 @@ func TestAgreesWithNaiveEvaluator(t *testing.T) {
 			replace(t, db, g.data)
 		}
 	}
-	t.Logf("%d queries, %d of them with no solution, ran in %d ways each; %d failed", *queries, empty, len(targets), failed)
+	t.Logf("%d queries, %d of them with no solution, ran in %d ways each; %d failed", queries, empty, len(targets), failed)
 }
 
 func describe(t *testing.T, targets []target, servers []*client.Client, query *node, data []quad, original string) string {

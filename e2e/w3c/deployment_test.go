@@ -17,6 +17,11 @@ func TestThroughPgBouncer(t *testing.T) {
 	evaluateOn(t, harness.Options{Postgres: harness.StartPrimary(t).StartPgBouncer().DSN()}, rosiev1.Strategy_STRATEGY_ADAPTIVE)
 }
 
+func TestAsIfSharded(t *testing.T) {
+	sharedtest.Dir(t)
+	evaluateOn(t, harness.Options{Flags: []string{"--as-if-sharded"}}, 0)
+}
+
 // evaluateOn runs the evaluation tests of queries and updates on a system, under one strategy or, with none, under all.
 func evaluateOn(t *testing.T, options harness.Options, only rosiev1.Strategy) {
 	t.Parallel()

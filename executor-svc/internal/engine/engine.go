@@ -106,6 +106,9 @@ func (e *Engine) newRun(ctx context.Context, options *executorv1.Options) *run {
 }
 
 func (r *run) freedom() store.Freedom {
+	if r.store.Sharded() {
+		return store.Ordered // Citus has no generic plans across shards.
+	}
 	switch r.strategy {
 	case rosiev1.Strategy_STRATEGY_ADAPTIVE:
 		return store.Directed

@@ -121,6 +121,7 @@ func (r *run) sqlContext(d demand) sqlgen.Context {
 		Tables:   r.tables,
 		Computed: r.computed,
 		Directed: r.freedom() == store.Directed,
+		Stars:    r.store.Sharded(),
 	}
 }
 
@@ -150,6 +151,9 @@ func (r *run) seededStatement(n *algebrav1.Node, d demand) *sqlgen.Statement {
 	if n.GetMethod() == algebrav1.Method_METHOD_HASH && !d.startsFromSeed(n) {
 		d.seed = nil
 	}
+	if r.store.Sharded() {
+		return sqlgen.Star(r.sqlContext(d), n, d.seed, d.need)
+	}
 	if d.seed != nil {
 		keys := r.hold(d.seed)
 		defer r.release(keys)
@@ -169,6 +173,9 @@ func readsStore(n *algebrav1.Node) bool {
 }
 
 func (r *run) runStatement(statement *sqlgen.Statement, d demand, emit emitter) error {
+	if d.few > 0 && r.store.Sharded() {
+		return r.fetchFew(statement, d, emit)
+	}
 	return r.fetch(statement, d.batchSize(store.MaxBatch), emit)
 }
 
@@ -239,7 +246,7 @@ func (r *run) graph(op *algebrav1.Graph, d demand, emit emitter) error {
 	} else if d.seed != nil && d.seed.Vars.Has(name) {
 		narrow(table.SortedSet(d.seed.Column(name))...)
 	}
-	graphs, err := r.rowsOf(sqlgen.NamedGraphs(candidates))
+	graphs, err := r.rowsOf(sqlgen.NamedGraphs(r.sqlContext(d), candidates))
 	if err != nil {
 		return err
 	}

@@ -46,6 +46,9 @@ func (r *run) join(inputs []*algebrav1.Node, d demand, emit emitter) error {
 const maxRun = 48
 
 func (r *run) statementRuns(inputs []*algebrav1.Node, d demand) []*algebrav1.Node {
+	if r.store.Sharded() {
+		return r.starRuns(inputs, d)
+	}
 	compiles := func(n *algebrav1.Node) bool {
 		return n.GetTriple() != nil || n.GetTable() != nil || r.compile(n, d.all(nil)) != nil
 	}

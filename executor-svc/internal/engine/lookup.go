@@ -23,6 +23,9 @@ const (
 // is here that probes, scans of stretches of the index, and a whole scan are weighed against each other.
 func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
 	n, slots := algebra.Triple(t), algebra.TripleSlots(t)
+	if r.store.Sharded() {
+		return r.runStatement(r.seededStatement(n, d), d, emit)
+	}
 	figures := r.describe(n)
 	var variable string
 	var keys sqlgen.Keys

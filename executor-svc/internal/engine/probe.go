@@ -120,7 +120,11 @@ func (r *run) pushSample(s sample, stage *algebrav1.Node, size int, d demand) (s
 		return algebra.Map(n, fill, func(e *algebrav1.Expression) *algebrav1.Expression { return e })
 	}
 	stage = fill(stage)
-	out, all, err := r.upTo(stageGrowth*size, stage, demand{need: algebra.ScopeOf(stage).Possible, few: stageGrowth * size, graph: d.graph})
+	most := stageGrowth * size
+	if r.store.Sharded() {
+		most *= 16 // Shards don't deliver in the order of the sample, so a stage that is cut short tells little.
+	}
+	out, all, err := r.upTo(most, stage, demand{need: algebra.ScopeOf(stage).Possible, few: most, graph: d.graph})
 	if err != nil {
 		return s, nil, err
 	}

@@ -37,7 +37,7 @@ func (r *run) solve(p *prepared, d demand, emit emitter) error {
 	if err != nil {
 		return err
 	}
-	problem := &plannerv1.Problem{Root: p.root, Strategy: r.strategy, Statistics: statistics, Explain: r.explanation != nil}
+	problem := &plannerv1.Problem{Root: p.root, Strategy: r.strategy, Statistics: statistics, Explain: r.explanation != nil, Stars: r.store.Sharded()}
 	c := &conversation{run: r, problem: problem}
 	defer c.hangUp()
 	var kept []*numberedStep

@@ -20,6 +20,22 @@ const noTableScans = `; SET LOCAL enable_seqscan = off`
 // Compact drops the terms that no quad uses, and returns how many. It looks for them beside other work, and holds up
 // writers only while it checks and drops a batch. Readers keep the terms of their snapshots.
 func (s *Store) Compact(ctx context.Context) (dropped uint64, err error) {
+	drop := s.dropUnused
+	if s.sharded {
+		drop = s.compactShards
+	}
+	if dropped, err = drop(ctx); err != nil {
+		return dropped, err
+	}
+	if dropped > 0 {
+		if _, err := s.pool.Exec(ctx, s.qualify(vacuumTables)); err != nil {
+			slog.WarnContext(ctx, "terms were dropped, but their space is left for autovacuum to free", "error", classify(err))
+		}
+	}
+	return dropped, nil
+}
+
+func (s *Store) dropUnused(ctx context.Context) (dropped uint64, err error) {
 	for after := int64(0); ; {
 		var unused []int64
 		err := s.transact(ctx, beginRead+noTimeouts+noTableScans, func(conn *pgx.Conn) (err error) {
@@ -32,7 +48,7 @@ func (s *Store) Compact(ctx context.Context) (dropped uint64, err error) {
 			return dropped, classify(err)
 		}
 		if len(unused) == 0 {
-			break
+			return dropped, nil
 		}
 		var n uint64
 		err = s.transactAsWriter(ctx, beginSoleWrite+noTimeouts+noTableScans, func(conn *pgx.Conn) error {
@@ -46,10 +62,4 @@ func (s *Store) Compact(ctx context.Context) (dropped uint64, err error) {
 		}
 		dropped, after = dropped+n, unused[len(unused)-1]
 	}
-	if dropped > 0 {
-		if _, err := s.pool.Exec(ctx, s.qualify(vacuumTables)); err != nil {
-			slog.WarnContext(ctx, "terms were dropped, but their space is left for autovacuum to free", "error", classify(err))
-		}
-	}
-	return dropped, nil
 }

@@ -24,7 +24,7 @@ const (
 // An error from emit is returned as it is.
 func (s *Store) Dump(ctx context.Context, graphs *algebrav1.Graphs, emit func(*algebrav1.Rows) error) error {
 	d := &dumper{store: s, emit: emit}
-	err := s.transact(ctx, beginRead+noTimeouts, func(conn *pgx.Conn) error {
+	err := s.transact(ctx, s.form(beginRead, beginShardedRead)+noTimeouts, func(conn *pgx.Conn) error {
 		d.conn = conn
 		named := &algebrav1.Graphs{AllNamed: graphs.GetAllNamed(), Named: graphs.GetNamed()}
 		if !named.GetAllNamed() && named.GetNamed() != "" {

@@ -34,7 +34,7 @@ func (s *Snapshot) IDs(terms []rdf.Term) ([]int64, error) {
 	if len(missing) == 0 {
 		return ids, nil
 	}
-	s.wire.queue(findIDsSQL, hashes)
+	s.wire.queue(s.store.form(findIDsSQL, shardedFindIDs), hashes)
 	if _, err := s.exchange(func(row [][]byte) { ids[missing[decodeID(row[0])-1]] = decodeID(row[1]) }); err != nil {
 		return nil, err
 	}
@@ -53,7 +53,7 @@ func (s *Snapshot) Terms(ids []int64, terms []rdf.Term, maxBytes int64) error {
 	}
 	wanted := table.SortedSet(table.Gather(ids, missing))
 	found := make([]rdf.Term, len(wanted))
-	s.wire.bind("", findTermsSQL, s.freedom == Directed, wanted)
+	s.wire.bind("", s.store.form(findTermsSQL, shardedFindTerms), s.freedom == Directed, wanted)
 	s.wire.execute("", 0)
 	next := 0
 	_, err := s.exchange(func(row [][]byte) {

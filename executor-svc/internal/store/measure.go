@@ -84,11 +84,11 @@ func (s *Store) measurePredicates(ctx context.Context, conn *pgx.Conn) error {
 // countDegrees returns, for each predicate, its number of quads and its figures as they are stored.
 func (s *Store) countDegrees(ctx context.Context, conn *pgx.Conn, predicates []int64) ([]int64, []string, error) {
 	// Ordering each side makes it one pass over an index, with no hash table to outgrow memory.
-	rows, _ := conn.Query(ctx, s.qualify(`
+	rows, _ := conn.Query(ctx, s.qualify(s.form(`
 		SELECT k.i - 1, d.* FROM unnest($1::bigint[]) WITH ORDINALITY k (p, i), LATERAL (
 			(SELECT 0, s, count(*) FROM rosie.quad WHERE p = k.p GROUP BY s ORDER BY s)
 			UNION ALL
-			(SELECT 1, o, count(*) FROM rosie.quad WHERE p = k.p GROUP BY o ORDER BY o)) d`), planAnew, predicates)
+			(SELECT 1, o, count(*) FROM rosie.quad WHERE p = k.p GROUP BY o ORDER BY o)) d`, shardedDegrees)), planAnew, predicates)
 	counters := make([][2]degreeCounter, len(predicates))
 	var i, side, id, quads int64
 	_, err := pgx.ForEachRow(rows, []any{&i, &side, &id, &quads}, func() error {

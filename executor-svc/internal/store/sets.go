@@ -58,19 +58,19 @@ func (s *Store) measureWhole(ctx context.Context, conn *pgx.Conn) error {
 	}
 	var objects float64
 	var classifying []int64
+	const countObjects = `SELECT count(*) FROM unnest($1::bigint[]) t (id) WHERE EXISTS (SELECT FROM rosie.quad WHERE o = t.id OFFSET 0)`
 	err = conn.QueryRow(ctx, s.qualify(`
-		SELECT
-			(SELECT count(*) FROM unnest($1::bigint[]) t (id) WHERE EXISTS (SELECT FROM rosie.quad WHERE o = t.id OFFSET 0)),
+		SELECT (`+s.form(countObjects, shardedObjects)+`),
 			ARRAY(SELECT p FROM (SELECT * FROM rosie.predicate ORDER BY measured DESC, p LIMIT 1000) k
 				WHERE (figures::json #>> '{Objects,Distinct}')::float8 <= least($2::bigint, measured / $3::bigint))`),
 		planAnew, sample, fewObjects, quadsPerObject).Scan(&objects, &classifying)
 	if err != nil {
 		return err
 	}
-	rows, _ := conn.Query(ctx, s.qualify(`
+	rows, _ := conn.Query(ctx, s.qualify(s.form(`
 		SELECT t.id, f.* FROM unnest($1::bigint[]) t (id), LATERAL (
 			SELECT p, CASE WHEN p = ANY ($2) THEN o ELSE 0 END, count(*) FROM rosie.quad WHERE s = t.id GROUP BY 1, 2) f
-		ORDER BY 1, 2, 3`), planAnew, sample, classifying)
+		ORDER BY 1, 2, 3`, shardedFeatures)), planAnew, sample, classifying)
 	counter := setCounter{sets: map[string]*setFigures{}}
 	var subject, quads int64
 	var feature Feature
@@ -103,8 +103,11 @@ func (s *Store) sampleTerms(ctx context.Context, conn *pgx.Conn) (ids []int64, s
 	}
 	if quads <= sampledTerms {
 		// All the terms in use, which in a store that was cleared may be few of those in the dictionary.
-		err = conn.QueryRow(ctx, s.qualify(`SELECT ARRAY(SELECT DISTINCT unnest(ARRAY[s, o]) FROM rosie.quad)`)).Scan(&ids)
+		err = conn.QueryRow(ctx, s.qualify(`SELECT ARRAY(SELECT s FROM rosie.quad UNION SELECT o FROM rosie.quad)`)).Scan(&ids)
 		return ids, 1, err
+	}
+	if s.sharded {
+		return s.sampleShards(ctx, conn)
 	}
 	share := min(1, sampledPages/max(1, pages))
 	var seen float64

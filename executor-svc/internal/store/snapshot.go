@@ -66,6 +66,7 @@ var openSQL, resetSQL = func() (open [3]string, reset string) {
 type Snapshot struct {
 	ctx     context.Context
 	wire    wire
+	store   *Store
 	freedom Freedom
 	cache   *dictionary
 	// named has the terms whose ids came from the cache, and so may be newer than the snapshot.
@@ -93,7 +94,7 @@ func (s *Store) begin(ctx context.Context, pool *pgxpool.Pool, server int, readi
 				snapshot.end("COMMIT")
 			}()
 		}
-		for statement := range strings.SplitSeq(beginRead, "; ") {
+		for statement := range strings.SplitSeq(s.form(beginRead, beginShardedRead), "; ") {
 			snapshot.wire.queue(statement)
 		}
 		history, err := snapshot.open(after)
@@ -123,7 +124,7 @@ func (w *Writer) Snapshot(ctx context.Context, cacheBytes int64, freedom Freedom
 }
 
 func (s *Store) snapshotOn(ctx context.Context, conn *pgx.Conn, freedom Freedom) *Snapshot {
-	snapshot := &Snapshot{ctx: ctx, wire: wire{conn: conn.PgConn(), qualify: s.qualify}, freedom: freedom}
+	snapshot := &Snapshot{ctx: ctx, wire: wire{conn: conn.PgConn(), qualify: s.qualify}, store: s, freedom: freedom}
 	if conn.PgConn().CustomData()[preparesKey] != nil {
 		snapshot.wire.prepared = preparedOn(conn.PgConn())
 	}

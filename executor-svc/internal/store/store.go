@@ -31,6 +31,8 @@ type Config struct {
 	Connections int
 	// TempDir is where large loads spill. The default is the system's.
 	TempDir string
+	// AsIfSharded keeps to the statements that Citus can run, on any server.
+	AsIfSharded bool
 }
 
 // Store is a dataset in PostgreSQL. It is safe for concurrent use, also beside other processes.
@@ -41,6 +43,8 @@ type Store struct {
 	schema  string
 	tempDir string
 	budget  loadBudget
+	// citus is whether the tables are distributed, and sharded whether statements are written as if they were.
+	citus, sharded bool
 
 	standbys []*standby
 	// turn counts the queries that were spread over them, and due is the write that each must have.
@@ -86,6 +90,9 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		revision:   -1,
 	}
 	if err = s.migrate(ctx); err == nil {
+		err = s.distribute(ctx)
+	}
+	if s.sharded = s.citus || config.AsIfSharded; err == nil {
 		err = s.reloadStatistics(ctx)
 	}
 	if err != nil {

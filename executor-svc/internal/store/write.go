@@ -34,7 +34,8 @@ type Writer struct {
 // It returns the write's token.
 func (s *Store) Write(ctx context.Context, work func(*Writer) error) (token string, err error) {
 	for attempt := 0; ; attempt++ {
-		begin, sole := beginSharedWrite, attempt >= sharedAttempts
+		// No isolation level spans the nodes of Citus.
+		begin, sole := beginSharedWrite, attempt >= sharedAttempts || s.sharded
 		if sole {
 			begin = beginSoleWrite
 		}
@@ -76,7 +77,8 @@ func (w *Writer) Delete(ctx context.Context, quads []rdf.Quad) (uint64, error) {
 			return 0, err
 		}
 		ids := terms.columns()
-		return w.change(ctx, `DELETE FROM rosie.quad WHERE ctid = ANY (ARRAY(`+findQuads+`))`, "-", ids[0], ids[1], ids[2], ids[3])
+		statement := w.store.form(`DELETE FROM rosie.quad WHERE ctid = ANY (ARRAY(`+findQuads+`))`, shardedDelete)
+		return w.change(ctx, statement, "-", ids[0], ids[1], ids[2], ids[3])
 	})
 }
 
@@ -97,7 +99,7 @@ func (s *Store) hasQuads(ctx context.Context, conn *pgx.Conn, graphs *algebrav1.
 		// Without an order, PostgreSQL may hope for an early match in a scan of the table.
 		condition += ` ORDER BY g`
 	}
-	sql := s.qualify(`SELECT count(*) > 0 FROM (SELECT FROM rosie.quad WHERE ` + condition + ` LIMIT 1) q`)
+	sql := s.qualify(`SELECT count(*) > 0 FROM (SELECT g FROM rosie.quad WHERE ` + condition + ` LIMIT 1) q`)
 	err = conn.QueryRow(ctx, sql, append([]any{planAnew}, args...)...).Scan(&found)
 	return found, err
 }
@@ -265,9 +267,9 @@ func (w *Writer) findHashes(ctx context.Context, hashes [][16]byte, found func(h
 	if len(hashes) == 0 {
 		return nil
 	}
-	rows, _ := w.conn.Query(ctx, w.store.qualify(`
+	rows, _ := w.conn.Query(ctx, w.store.qualify(w.store.form(`
 		SELECT k.hash, t.id FROM unnest($1::uuid[]) k (hash),
-			LATERAL (SELECT id FROM rosie.term WHERE hash = k.hash OFFSET 0) t`), planAnew, hashes)
+			LATERAL (SELECT id FROM rosie.term WHERE hash = k.hash OFFSET 0) t`, shardedFindHashes)), planAnew, hashes)
 	return forEachHash(rows, found)
 }
 

@@ -171,6 +171,9 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 		fetch = min(fetch, s.rows*probeCost+out*fetchCost)
 	}
 	e.cost = statementCost + fetch + (s.rows+out+e.fetched)*hashCost
+	if a.sharded {
+		return onShards(e, n, s)
+	}
 	if looped := s.rows*probeCost + out*fetchCost*3/2; looped < e.cost && s.upper <= maxProbed && (bound > 0 || s.upper <= 1) {
 		e.cost, e.probe = looped, true
 	}

@@ -50,8 +50,10 @@ type context struct {
 type planner struct {
 	Settings
 	statistics *plannerv1.Statistics
-	strategy   strategy
-	oracle     Oracle
+	// sharded is whether a statement holds one star at most.
+	sharded  bool
+	strategy strategy
+	oracle   Oracle
 	// err is the oracle's first error. No step is run after it, and planning just comes to its end.
 	err   error
 	steps int32
@@ -87,7 +89,7 @@ func Plan(problem *plannerv1.Problem, settings Settings, oracle Oracle) (*planne
 
 func newPlanner(problem *plannerv1.Problem, settings Settings) (*planner, error) {
 	p := &planner{
-		Settings: settings, statistics: problem.GetStatistics(),
+		Settings: settings, statistics: problem.GetStatistics(), sharded: problem.GetStars(),
 		response: &plannerv1.PlanResponse{}, distinct: map[int32]map[string]float64{}, counted: map[uint32]*plannerv1.PatternStatistics{},
 	}
 	switch problem.GetStrategy() {

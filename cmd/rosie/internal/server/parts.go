@@ -117,6 +117,8 @@ func (e *executorPart) queryFlags(flags *pflag.FlagSet) {
 	flags.IntVar(&e.Connections, "connections", e.Connections, "the greatest `NUMBER` of connections to PostgreSQL")
 	flags.Var((*size)(&e.QueryMemory), "query-memory", "the `SIZE` of the memory that one query may hold")
 	flags.Var((*size)(&e.TermCache), "term-cache", "the `SIZE` of the cache of terms")
+	flags.BoolVar(&e.AsIfSharded, "as-if-sharded", false, "plan and write as on Citus, to test that on one server")
+	flags.Lookup("as-if-sharded").Hidden = true
 	flags.IntVar(&e.MaxPatterns, "max-patterns", e.MaxPatterns, "the greatest `NUMBER` of triple patterns in a query")
 }
 

@@ -107,7 +107,7 @@ func (c *compiler) termTest(call *algebrav1.Call, r *relation, want bool) string
 	function, arguments := call.GetFunction(), call.GetArguments()
 	// test is true where the variable's term is in the domain and the condition is want.
 	test := func(variable *algebrav1.Expression, domain, condition string) string {
-		if variable.GetVariable() == "" {
+		if variable.GetVariable() == "" || c.Stars {
 			return c.refuse().from
 		}
 		return exists(&relation{from: "rosie.term d", where: []string{"d.id = " + c.id(variable, r), domain, is(condition, want)}}, c.Directed)

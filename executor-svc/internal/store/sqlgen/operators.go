@@ -17,6 +17,11 @@ func (c *compiler) node(n *algebrav1.Node, h hints) *relation {
 	if c.failed {
 		return c.refuse()
 	}
+	if c.Stars {
+		if _, ok := starOf(n); !ok {
+			return c.refuse()
+		}
+	}
 	switch op := n.GetOp().(type) {
 	case *algebrav1.Node_Triple:
 		return c.triple(op.Triple, h)
@@ -53,6 +58,9 @@ func (c *compiler) refuse() *relation {
 
 // operand compiles the right side of a join, and reports whether it is a probe.
 func (c *compiler) operand(n *algebrav1.Node, left *relation, outer hints) (*relation, bool) {
+	if c.Stars {
+		return c.node(n, outer), false
+	}
 	switch n.GetMethod() {
 	case algebrav1.Method_METHOD_HASH:
 		return c.refuse(), false

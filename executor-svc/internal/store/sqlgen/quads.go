@@ -44,6 +44,9 @@ func (c *compiler) triple(t *algebrav1.Triple, h hints) *relation {
 // each of several places, spread evenly over the ids that the variable in its subject or object takes.
 func Sample(ctx Context, t *algebrav1.Triple, variable string, places, run int) *Statement {
 	c := &compiler{Context: ctx}
+	if c.Stars {
+		return c.shardSample(t, places*run)
+	}
 	ordered := func(h hints, suffix string) *relation {
 		r := c.triple(t, h)
 		return c.enclose(r, " ORDER BY "+r.bindings[variable].sql+suffix)
@@ -59,12 +62,15 @@ func Sample(ctx Context, t *algebrav1.Triple, variable string, places, run int) 
 // Size returns the statement for the number of n's solutions, counted up to a limit.
 func Size(ctx Context, n *algebrav1.Node, limit int64) *Statement {
 	c := &compiler{Context: ctx}
-	return c.statement("SELECT count(*) FROM ("+c.node(n, nil).selectSQL(nil)+" LIMIT "+c.arg(limit)+") counted", algebra.Vars{"count"})
+	return c.statement("SELECT count(*) FROM ("+c.node(n, nil).selectSQL([]string{"1"})+" LIMIT "+c.arg(limit)+") counted", algebra.Vars{"count"})
 }
 
 // NamedGraphs returns the statement for the ids of the dataset's named graphs that have a triple.
-func NamedGraphs(named GraphSet) *Statement {
+func NamedGraphs(ctx Context, named GraphSet) *Statement {
 	c := &compiler{}
+	if ctx.Stars {
+		return c.shardGraphs(named)
+	}
 	if !named.All {
 		return c.statement("SELECT DISTINCT k FROM unnest("+c.arg(named.IDs)+") k "+
 			"WHERE EXISTS (SELECT FROM rosie.quad WHERE g = k AND g <> 0 OFFSET 0)", algebra.Vars{"graph"})
@@ -78,6 +84,9 @@ func NamedGraphs(named GraphSet) *Statement {
 // Reachable returns the statement for the ids that any number of steps lead to from some starts, those included, or
 // nil if the step does not compile. The step binds the variables from and to.
 func Reachable(ctx Context, step *algebrav1.Node, from, to string, starts []int64) *Statement {
+	if ctx.Stars {
+		return nil
+	}
 	ctx.Directed = true
 	c := &compiler{Context: ctx}
 	first := "SELECT unnest(" + c.arg(starts) + ")"

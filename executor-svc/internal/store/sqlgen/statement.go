@@ -45,6 +45,8 @@ type Context struct {
 	Computed algebra.Vars
 	// Directed is whether the plan chose every join method, so that PostgreSQL must choose none.
 	Directed bool
+	// Stars is whether the store is sharded, so that only a star of patterns on one subject compiles. See stars.go.
+	Stars bool
 }
 
 // compiler writes one statement.

@@ -90,7 +90,9 @@ type Problem struct {
 	// What is known of the data.
 	Statistics *Statistics `protobuf:"bytes,3,opt,name=statistics,proto3" json:"statistics,omitempty"`
 	// Whether to send the query graph and the first sequence.
-	Explain       bool `protobuf:"varint,4,opt,name=explain,proto3" json:"explain,omitempty"`
+	Explain bool `protobuf:"varint,4,opt,name=explain,proto3" json:"explain,omitempty"`
+	// Whether the store is sharded by subject, so that a statement holds one star of patterns at most.
+	Stars         bool `protobuf:"varint,5,opt,name=stars,proto3" json:"stars,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -149,6 +151,13 @@ func (x *Problem) GetStatistics() *Statistics {
 func (x *Problem) GetExplain() bool {
 	if x != nil {
 		return x.Explain
+	}
+	return false
+}
+
+func (x *Problem) GetStars() bool {
+	if x != nil {
+		return x.Stars
 	}
 	return false
 }
@@ -719,14 +728,15 @@ const file_rosie_planner_v1_planner_proto_rawDesc = "" +
 	"\x1erosie/planner/v1/planner.proto\x12\x10rosie.planner.v1\x1a\x1erosie/algebra/v1/algebra.proto\x1a\x1arosie/v1/explanation.proto\"\x85\x01\n" +
 	"\vPlanRequest\x123\n" +
 	"\aproblem\x18\x01 \x01(\v2\x19.rosie.planner.v1.ProblemR\aproblem\x12A\n" +
-	"\fobservations\x18\x02 \x03(\v2\x1d.rosie.planner.v1.ObservationR\fobservations\"\xbd\x01\n" +
+	"\fobservations\x18\x02 \x03(\v2\x1d.rosie.planner.v1.ObservationR\fobservations\"\xd3\x01\n" +
 	"\aProblem\x12*\n" +
 	"\x04root\x18\x01 \x01(\v2\x16.rosie.algebra.v1.NodeR\x04root\x12.\n" +
 	"\bstrategy\x18\x02 \x01(\x0e2\x12.rosie.v1.StrategyR\bstrategy\x12<\n" +
 	"\n" +
 	"statistics\x18\x03 \x01(\v2\x1c.rosie.planner.v1.StatisticsR\n" +
 	"statistics\x12\x18\n" +
-	"\aexplain\x18\x04 \x01(\bR\aexplain\"\x9c\x01\n" +
+	"\aexplain\x18\x04 \x01(\bR\aexplain\x12\x14\n" +
+	"\x05stars\x18\x05 \x01(\bR\x05stars\"\x9c\x01\n" +
 	"\n" +
 	"Statistics\x12\x14\n" +
 	"\x05quads\x18\x01 \x01(\x01R\x05quads\x12?\n" +
