@@ -4,6 +4,9 @@ package console_test
 import (
 	"flag"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -121,6 +124,8 @@ func TestConsole(t *testing.T) {
 		}
 	})
 
+	part("broken answer", func(t *testing.T) { checkBrokenAnswer(t, b, system.URL()) })
+
 	part("cancel", func(*testing.T) {
 		running := func() bool { return strings.Contains(system.Run("", "queries").Must(), "STRLEN") }
 		b.run(endless)
@@ -213,4 +218,32 @@ func checkViews(t *testing.T, b *tab, link string) {
 			}
 		}
 	}
+}
+
+// A proxy that breaks a connection stands for any failure in the middle of an answer.
+func checkBrokenAnswer(t *testing.T, b *tab, gateway string) {
+	target, err := url.Parse(gateway)
+	b.must(nil, err)
+	broken := make(chan struct{})
+	mux := http.NewServeMux()
+	mux.Handle("/under/", http.StripPrefix("/under", httputil.NewSingleHostReverseProxy(target)))
+	mux.HandleFunc("/under/sparql", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/tab-separated-values")
+		fmt.Fprint(w, "?n\n1\n2\n3")
+		_ = http.NewResponseController(w).Flush()
+		select {
+		case <-broken:
+		case <-t.Context().Done():
+		}
+		panic(http.ErrAbortHandler)
+	})
+	proxy := httptest.NewServer(mux)
+	t.Cleanup(proxy.Close)
+
+	b.open(proxy.URL + "/under/")
+	b.click("#run")
+	b.see("#results .bar", "1–2 of 2")
+	close(broken)
+	b.see("#error", "incomplete")
+	b.expect("#results .warning", "Incomplete: the answer stopped after 2 rows.")
 }

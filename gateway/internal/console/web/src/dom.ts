@@ -24,6 +24,9 @@ export function button(attributes: Attributes | string, onclick: () => void, ...
   return Object.assign(html("button", attributes, ...children), { onclick });
 }
 
+/** Makes code that wraps between words. Left alone, a browser breaks the line after a variable's "?". */
+export const words = (text: string): HTMLElement => html("code", "words", ...text.split(" ").flatMap((word) => [html("span", "", word), " "]));
+
 /** Makes a mark on a track, between two fractions of its length. */
 export function mark(kind: string, from: number, to = from): HTMLElement {
   const element = html("i", kind);

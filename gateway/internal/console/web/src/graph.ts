@@ -62,14 +62,21 @@ function drawBox({ vertex, lines, x, y, width, height }: Box, prefixes: Prefixes
 
 export function drawGraph(graph: Graph, prefixes: Prefixes): SVGElement {
   const boxes = boxesOf(graph, prefixes);
-  const laid = new graphlib.Graph().setGraph({ rankdir: "LR", nodesep: 8, edgesep: 4, ranksep: 48, marginx: 2, marginy: 2 });
+  const laid = new graphlib.Graph().setGraph({ rankdir: "LR", nodesep: 8, edgesep: 4, ranksep: 42, marginx: 2, marginy: 2 });
   const distinct = [...new Set(boxes.values())];
   for (const box of distinct) laid.setNode(box.vertex.id, box);
   const links = graph.edges.flatMap(({ source, target, label }) => {
     const [from, to] = [boxes.get(source), boxes.get(target)];
     return from && to && from !== to ? [{ from, to, label, route: { points: [] as Point[] } }] : [];
   });
-  for (const { from, to, route } of links) laid.setEdge(from.vertex.id, to.vertex.id, route);
+  // Edges are given the lengths that put all variables in one column, and all patterns in the next.
+  const columnOf = (box: Box): number => {
+    if (!isOperator(box.vertex)) return box.vertex.kind === "VERTEX_KIND_PATTERN" ? 1 : 0;
+    return 1 + Math.max(1, ...links.filter(({ to }) => to === box).map(({ from }) => columnOf(from)));
+  };
+  for (const { from, to, route } of links) {
+    laid.setEdge(from.vertex.id, to.vertex.id, Object.assign(route, { minlen: columnOf(to) - columnOf(from) }));
+  }
   // Dagre's search for fewer crossings is misled by the operator that joins all patterns. The query's own order is not.
   const inOrder = distinct.filter(({ vertex }) => vertex.kind === "VERTEX_KIND_PATTERN").map(({ vertex }) => vertex.id);
   layout(laid, { constraints: inOrder.slice(1).map((right, i) => ({ left: inOrder[i] ?? "", right })) });

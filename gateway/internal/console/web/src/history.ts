@@ -1,5 +1,5 @@
 import type { Query } from "./api";
-import { button, byId, html } from "./dom";
+import { button, byId, html, words } from "./dom";
 import { clip } from "./format";
 import { keep, recall } from "./memory";
 import { prologue } from "./prefixes";
@@ -25,7 +25,7 @@ export function setUpHistory(onpick: (query: Query) => void): void {
   };
   const draw = () => {
     const items = entries().map((entry) => button("entry", pick(entry),
-      html("code", "", clip(prologue(entry.text).rest.replace(/\s+/g, " "), 160)), html("small", "muted", new Date(entry.at).toLocaleString())));
+      words(clip(prologue(entry.text).rest.replace(/\s+/g, " "), 160)), html("small", "muted", new Date(entry.at).toLocaleString())));
     byId("history").replaceChildren(...(items.length ? items : [html("p", "empty", "The queries that you run are kept here, in this browser.")]));
   };
   byId("open-history").onclick = () => {

@@ -1,5 +1,5 @@
 import { type Explanation, milliseconds, type Step } from "./api";
-import { figures, html, mark } from "./dom";
+import { figures, html, mark, words } from "./dom";
 import { amount, count, time, whole } from "./format";
 import { drawGraph } from "./graph";
 import { type Prefixes, shortenAll } from "./prefixes";
@@ -67,8 +67,8 @@ export function showPlan(parent: HTMLElement, plan: Explanation, prefixes: Prefi
 
   const steps = plan.steps.map((step, i) => {
     const item = html("li", { class: step.replanned ? "step replanned" : "step", "data-number": i + 1 },
-      html("h3", "", kinds[step.kind], " ", html("code", "", shortenAll(step.sequence, prefixes)),
-        step.kind === "STEP_KIND_MATERIALIZE" && !step.abandoned && html("code", "muted", ` → M${i + 1}`), step.replanned && html("span", "badge", "replanned")),
+      html("h3", "", step.replanned && html("span", "badge", "replanned"), kinds[step.kind], " ", words(shortenAll(step.sequence, prefixes)),
+        step.kind === "STEP_KIND_MATERIALIZE" && !step.abandoned && html("code", "muted", ` → M${i + 1}`)),
       html("div", "measures",
         html("span", "muted", "time"), html("span", "track", span(step, total)), html("span", "value", time(milliseconds(step.duration))),
         ...rows(step, most)),
@@ -93,6 +93,6 @@ export function showPlan(parent: HTMLElement, plan: Explanation, prefixes: Prefi
       html("section", "card padded",
         html("h2", "", "Query relation graph"),
         drawing ? html("div", { class: "sideways", tabindex: 0 }, drawing) : html("p", "muted", `Not drawn: it has ${count(vertices.length, "node")}.`),
-        plan.sequence && html("p", "", html("span", "muted", "First candidate sequence"), html("br"), html("code", "", shortenAll(plan.sequence, prefixes))),
+        plan.sequence && html("p", "", html("span", "muted", "First candidate sequence"), html("br"), words(shortenAll(plan.sequence, prefixes))),
         html("details", "", html("summary", "", "Algebra"), html("pre", "", shortenAll(plan.algebra, prefixes))))));
 }

@@ -7,7 +7,7 @@ const [left, chipHeight, lower] = [54, 22, 62];
 function place(order: string[]) {
   let x = left;
   return order.map((name) => {
-    const text = clip(name, 24);
+    const text = clip(name, 12);
     const width = 14 + characterWidth * text.length;
     x += width + 6;
     return { name, text, width, x: x - width - 6 };

@@ -16,7 +16,7 @@ function text(value: string): Node | string {
   return span;
 }
 
-function cell(term: Term, prefixes: Prefixes): HTMLElement {
+function cell(term: Term, prefixes: Prefixes, amongNumbers: boolean): HTMLElement {
   if (term.kind === "iri") {
     const short = shorten(term.value, prefixes);
     const link = { class: "iri", title: term.value, href: term.value, target: "_blank", rel: "noreferrer" };
@@ -24,7 +24,9 @@ function cell(term: Term, prefixes: Prefixes): HTMLElement {
   }
   if (term.kind !== "literal") return html("td", "muted", term.value);
   const datatype = term.datatype && shorten(term.datatype, prefixes);
-  if (isNumber(term) || term.datatype === xsd + "boolean") return html("td", { class: isNumber(term) ? "number" : "", title: datatype ?? "" }, text(term.value));
+  if (isNumber(term) || term.datatype === xsd + "boolean") {
+    return html("td", { class: amongNumbers ? "number" : "", title: datatype ?? "" }, text(term.value));
+  }
   const note = term.language ? `@${term.language}` : datatype;
   return html("td", "", html("bdi", "", term.value ? text(term.value) : html("span", "muted", '""')), note && html("small", "muted", ` ${note}`));
 }
@@ -50,7 +52,8 @@ export async function showAnswer(parent: HTMLElement, answer: Answer, prefixes: 
     for (let i = first + body.rows.length; i < end; i++) {
       const terms = parseRow(answer, lines[i] ?? "");
       if (i === 0) terms.forEach((term, column) => heads[column]?.classList.toggle("number", isNumber(term)));
-      body.append(html("tr", "", html("td", "index", whole(i + 1)), ...terms.map((term) => cell(term, prefixes))));
+      const cells = terms.map((term, column) => cell(term, prefixes, heads[column]?.className === "number"));
+      body.append(html("tr", "", html("td", "index", whole(i + 1)), ...cells));
     }
     back.hidden = next.hidden = lines.length <= pageSize;
     [back.disabled, next.disabled] = [first === 0, end === lines.length];
