@@ -156,7 +156,7 @@ func TestConsole(t *testing.T) {
 		b.expect("tbody td", "1|<urn:x:a>|<urn:x:says>|"+script)
 	})
 
-	part("links and history", func(t *testing.T) {
+	part("links and history", func(*testing.T) {
 		b.write("DELETE WHERE { <urn:x:a> ?p ?o }")
 		b.click("#share")
 		link := b.eval("location.href")
