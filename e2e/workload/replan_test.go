@@ -14,6 +14,7 @@ import (
 // Half of all parcels are heavy and half go by air, but only a few are both, which no count of one pattern shows.
 const (
 	parcels  = 40_000
+	firms    = 20_000
 	heavyAir = 5
 )
 
@@ -25,20 +26,20 @@ func correlated(w io.Writer) {
 		} else if i < 2*heavyAir {
 			route = "air"
 		}
-		fmt.Fprintf(w, ":parcel%d :weight :%s; :route :%s; :sender :firm%d; :depot :depot%d .\n", i, weight, route, i%25_000, i%30_000)
+		fmt.Fprintf(w, ":parcel%d :weight :%s; :route :%s; :sender :firm%d .\n", i, weight, route, i%firms)
+		if i < parcels/4 {
+			fmt.Fprintf(w, ":parcel%d :insurer :firm%d .\n", i, (i+1)%firms)
+		}
 	}
-	for i := range 25_000 {
-		fmt.Fprintf(w, ":firm%d :sector :retail; :city :city%d .\n", i, i%100)
-	}
-	for i := range 30_000 {
-		fmt.Fprintf(w, ":depot%d :city :city%d .\n", i, i%100)
+	for i := range firms {
+		fmt.Fprintf(w, ":firm%d :city :city%d .\n", i, i/2)
 	}
 }
 
 const correlatedQuery = `SELECT ?parcel {
-	?parcel :weight :heavy; :route :air; :sender ?firm; :depot ?depot .
-	?firm :sector :retail; :city ?city .
-	?depot :city ?city }`
+	?parcel :weight :heavy; :route :air; :sender ?firm; :insurer ?insurer .
+	?firm :city ?city .
+	?insurer :city ?city }`
 
 func TestActualCardinalityChangesTheOrder(t *testing.T) {
 	db := harness.Start(t, harness.Options{Split: true}).Client()
@@ -51,7 +52,7 @@ func TestActualCardinalityChangesTheOrder(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		assertComplete(t, explanation, 7, uint64(len(want)))
+		assertComplete(t, explanation, 6, uint64(len(want)))
 		replanned := slices.ContainsFunc(explanation.GetSteps(), func(step *rosiev1.Step) bool {
 			before, after := step.GetOrderBefore(), step.GetOrderAfter()
 			return step.GetReplanned() && len(after) > 1 && !slices.Equal(before, after)
