@@ -4,8 +4,9 @@ export PATH := $(CURDIR)/bin:$(PATH)
 
 GENERATORS := bin/buf bin/protoc-gen-go bin/protoc-gen-go-grpc
 WEB := gateway/internal/console/web
+TYPESCRIPT := examples/typescript
 
-.PHONY: build demo console test lint lint-console lint-go lint-proto lint-shell generate breaking clean
+.PHONY: build demo console test lint lint-console lint-go lint-proto lint-python lint-shell lint-typescript node-packages generate breaking clean
 
 build:
 	go build -o bin/rosie ./cmd/rosie
@@ -18,7 +19,7 @@ demo: build
 test:
 	go test -count=1 -timeout 20m work
 
-lint: lint-go lint-proto lint-shell lint-console
+lint: lint-go lint-proto lint-shell lint-console lint-python lint-typescript
 
 lint-go: bin/golangci-lint
 	go vet work
@@ -33,15 +34,27 @@ lint-proto: $(GENERATORS)
 lint-shell:
 	shellcheck .ci/run $$(git ls-files '*.sh')
 
-# Only these two targets need Node: the console's bundle is committed.
+lint-python:
+	examples/python/generate.sh
+	flake8 $$(git ls-files '*.py')
+	mypy $$(git ls-files '*.py')
+
+lint-typescript: $(TYPESCRIPT)/node_modules
+	npm --prefix $(TYPESCRIPT) run build
+	npm --prefix $(TYPESCRIPT) run lint
+
+# Without these, the tests of the TypeScript example and of Comunica are skipped.
+node-packages: $(TYPESCRIPT)/node_modules e2e/clients/comunica/node_modules
+
+# Building ROSIE needs no Node: the console's bundle is committed.
 lint-console: $(WEB)/node_modules
 	npm --prefix $(WEB) run lint
 
 console: $(WEB)/node_modules
 	npm --prefix $(WEB) run build
 
-$(WEB)/node_modules: $(WEB)/package-lock.json
-	npm --prefix $(WEB) ci --ignore-scripts --no-audit --no-fund
+%/node_modules: %/package-lock.json
+	npm --prefix $* ci --ignore-scripts --no-audit --no-fund
 	@touch $@
 
 generate: $(GENERATORS)

@@ -58,7 +58,7 @@ func TestComparingAnswers(t *testing.T) {
 func TestMeans(t *testing.T) {
 	ms := func(err error, runs ...time.Duration) timing {
 		for i := range runs {
-			runs[i] *= time.Millisecond
+			runs[i] *= 1e6
 		}
 		return timing{runs, err}
 	}

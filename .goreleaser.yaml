@@ -1,0 +1,29 @@
+# To try it for this machine alone: TARGET=$(go env GOOS)_$(go env GOARCH) goreleaser release --snapshot --clean
+version: 2
+project_name: rosie
+
+builds:
+  - main: ./cmd/rosie
+    env: [CGO_ENABLED=0, GOWORK=off]
+    flags: [-trimpath]
+    ldflags: ["-s -w -X main.release=v{{ .Version }}"]
+    mod_timestamp: "{{ .CommitTimestamp }}"
+    goos: [linux, darwin]
+    goarch: [amd64, arm64]
+
+archives:
+  - formats: [tar.gz]
+    name_template: "{{ .ProjectName }}_{{ .Version }}_{{ .Os }}_{{ .Arch }}"
+    wrap_in_directory: true
+    files:
+      - LICENSE*
+      - README*
+      - docs/**/*
+      - examples/sample/**/*
+      - proto/rosie/v1/*.proto
+
+checksum:
+  name_template: checksums.txt
+
+release:
+  draft: true
