@@ -79,6 +79,8 @@ func (a account) command(ctx context.Context, program string, args ...string) *e
 	cmd.Env = append(slices.DeleteFunc(os.Environ(), func(variable string) bool {
 		return strings.HasPrefix(variable, "PG") || strings.HasPrefix(variable, "ROSIE_")
 	}), "LC_ALL=C")
+	// By default glibc gives back the memory of each large result, and the next statement faults it in again.
+	cmd.Env = append(cmd.Env, "MALLOC_MMAP_THRESHOLD_=16777216", "MALLOC_TRIM_THRESHOLD_=33554432")
 	// In a group of its own it does not get the terminal's Ctrl-C, which is for ROSIE to act on.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: a.credential, Setpgid: true}
 	return cmd

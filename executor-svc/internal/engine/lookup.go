@@ -22,39 +22,76 @@ const (
 // lookup evaluates a triple pattern for the keys in a seed, if there is one. It knows how many there truly are, so it
 // is here that probes, scans of stretches of the index, and a whole scan are weighed against each other.
 func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
-	n, slots := algebra.Triple(t), algebra.TripleSlots(t)
+	n := algebra.Triple(t)
 	if r.store.Sharded() {
 		return r.runStatement(r.seededStatement(n, d), d, emit)
 	}
-	figures := r.describe(n)
-	var variable string
-	var keys sqlgen.Keys
-	best, most := math.Inf(1), figures.GetMaxRows()
-	for i, place := range figures.GetPlaces() {
-		name := slots[i].GetVariable()
-		if d.seed == nil || !d.seed.Vars.Has(name) {
-			continue
-		}
-		ids := table.SortedSet(d.seed.Column(name))
-		if ids = slices.DeleteFunc(ids, func(id int64) bool { return id < 0 }); len(ids) == 0 {
-			return nil
-		}
-		// Without a predicate, the index has no stretches of one.
-		candidate, cost := chooseKeys(ids, figures.GetRows(), place.GetDistinct(), slots[predicate].GetTerm() != "")
-		if cost < best {
-			variable, keys, best = name, candidate, cost
-			most = min(figures.GetMaxRows(), float64(ids[len(ids)-1]-ids[0]+1)*place.GetMaxDegree())
-		}
+	way := r.bestAccess(t, d.seed)
+	if way.cost == 0 {
+		return nil
 	}
-	if d.seed != nil && len(d.seed.Vars.Only(algebra.SlotVariables(slots))) > min(1, len(variable)) && float64(d.seed.Len)*keyCost < best {
+	if d.seed != nil && len(d.seed.Vars.Only(algebra.ScopeOf(n).Certain)) > min(1, len(way.variable)) && float64(d.seed.Len)*keyCost < way.cost {
 		// A probe on all the variables at once is cheaper.
 		if statement := r.seededStatement(n, d); statement != nil {
 			return r.runStatement(statement, d, emit)
 		}
 	}
 	// Packed rows come all at once.
-	pack := d.few == 0 && most*32 < float64(r.workMemory()) && r.freedom() == store.Directed
-	return r.runStatement(sqlgen.Lookup(r.sqlContext(d), t, variable, keys, d.need, pack), d, emit)
+	pack := d.few == 0 && way.most*32 < float64(r.workMemory()) && r.freedom() == store.Directed
+	statement := sqlgen.Lookup(r.sqlContext(d), t, way.variable, way.keys, d.need, pack)
+	if !statement.Packed || way.variable == "" || way.cost < 2*partCost || r.dry {
+		return r.runStatement(statement, d, emit)
+	}
+	var statements []*sqlgen.Statement
+	for ids := range slices.Chunk(way.ids, len(way.ids)/min(maxParts, int(way.cost/partCost))+1) {
+		keys := way.keys.Between(ids[0], ids[len(ids)-1])
+		statements = append(statements, sqlgen.Lookup(r.sqlContext(d), t, way.variable, keys, d.need, pack))
+		r.record(statements[len(statements)-1])
+	}
+	return r.snapshot.RunAll(statements, emit)
+}
+
+// A dear lookup is cut into at most maxParts parts of at least partCost, which two connections share.
+const (
+	partCost = 700
+	maxParts = 6
+)
+
+// access is a way to read a pattern for a seed.
+type access struct {
+	// variable is the one whose ids are looked up, or "" for a scan.
+	variable string
+	ids      []int64
+	keys     sqlgen.Keys
+	// cost is 0 if there can be no match, and most is the most rows that can come.
+	cost, most float64
+}
+
+func (r *run) bestAccess(t *algebrav1.Triple, seed *table.Table) access {
+	slots, figures := algebra.TripleSlots(t), r.describe(algebra.Triple(t))
+	best := access{cost: math.Inf(1), most: figures.GetMaxRows()}
+	for i, place := range figures.GetPlaces() {
+		name := slots[i].GetVariable()
+		if seed == nil || !seed.Vars.Has(name) {
+			continue
+		}
+		ids := slices.DeleteFunc(table.SortedSet(seed.Column(name)), func(id int64) bool { return id < 0 })
+		if len(ids) == 0 {
+			return access{variable: name}
+		}
+		// Without a predicate, the index has no stretches of one.
+		keys, cost := chooseKeys(ids, figures.GetRows(), place.GetDistinct(), slots[predicate].GetTerm() != "")
+		if cost += keyCost; cost < best.cost {
+			best = access{name, ids, keys, cost, min(figures.GetMaxRows(), float64(ids[len(ids)-1]-ids[0]+1)*place.GetMaxDegree())}
+		}
+	}
+	return best
+}
+
+// bestKeys returns the seed for a pattern that has just the one variable of some rows by which it is best read.
+func (r *run) bestKeys(t *algebrav1.Triple, rows *table.Table) *table.Table {
+	way := r.bestAccess(t, rows)
+	return table.Of(way.variable, way.ids)
 }
 
 // chooseKeys chooses how to read the matches for some sorted ids, of a pattern with so many rows and distinct ids, and

@@ -102,7 +102,10 @@ func (m *matcher) partnersOf(left table.Part, onlyWhether bool, each func(*partn
 		return each(m.whole)
 	}
 	d, fetch := m.demand, m.sourceOf(m.right)
-	if len(left.Bound) > 0 {
+	if len(left.Bound) > 1 && m.right.GetTriple() != nil && left.Len > manyTuples && !m.store.Sharded() {
+		// Finding the distinct tuples would cost as much as the join. One variable narrows the pattern well enough.
+		d.seed = m.bestKeys(m.right.GetTriple(), left.Select(left.Bound))
+	} else if len(left.Bound) > 0 {
 		d.seed = left.Distinct(left.Bound)
 	}
 	if service := m.right.GetService(); service != nil && !onlyWhether && d.seed != nil {
@@ -135,6 +138,9 @@ func (m *matcher) partnersOf(left table.Part, onlyWhether bool, each func(*partn
 	}
 	return flush()
 }
+
+// manyTuples is the number of rows from which probing for each tuple is not considered.
+const manyTuples = 50_000
 
 // betterWhole reports whether to evaluate the right side once and keep it.
 func (m *matcher) betterWhole(seed *table.Table) bool {

@@ -40,6 +40,13 @@ func (c *TermCache) dictionary(server int, history string) *dictionary {
 	return d
 }
 
+// latest returns the cache that was last used for a server, if any was.
+func (c *TermCache) latest(server int) *dictionary {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	return c.current[server]
+}
+
 // dictionary caches one history in two generations. When the young one is full the old one is dropped, so what was
 // used lately survives without any bookkeeping on a hit.
 type dictionary struct {

@@ -47,6 +47,9 @@ var ErrTermsTooLarge = errors.New("the terms are too large to read at once")
 
 // Terms sets terms[i] to the term of each positive ids[i], reading up to maxBytes. It leaves the others alone.
 func (s *Snapshot) Terms(ids []int64, terms []rdf.Term, maxBytes int64) error {
+	if err := s.confirm(); err != nil {
+		return err
+	}
 	missing := s.cache.terms(ids, terms)
 	if len(missing) == 0 {
 		return nil

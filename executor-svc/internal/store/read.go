@@ -39,12 +39,31 @@ func (s *Store) Read(ctx context.Context, reading Reading, work func(*Snapshot) 
 			}
 		}
 	}
+	if after == (receipt{}) {
+		if done, err := s.readAssuming(ctx, reading, work); done {
+			return err
+		}
+	}
 	snapshot, err := s.begin(ctx, s.pool, 0, reading, after)
 	if err != nil {
 		return err
 	}
 	defer snapshot.Close()
 	return work(snapshot)
+}
+
+// readAssuming reports whether the outcome stands. It does not if the cache was for another history, or the connection
+// was dead. Nothing has been sent by then, for no term is read until that is known.
+func (s *Store) readAssuming(ctx context.Context, reading Reading, work func(*Snapshot) error) (bool, error) {
+	snapshot, err := s.beginAssuming(ctx, reading)
+	if snapshot == nil {
+		return err != nil, err
+	}
+	defer snapshot.Close()
+	if err = work(snapshot); err == nil {
+		err = snapshot.confirm()
+	}
+	return !snapshot.wrong || ctx.Err() != nil, err
 }
 
 // readStandby reports whether the outcome stands, or another server should be tried.

@@ -76,6 +76,13 @@ type Snapshot struct {
 	// unwatch stops watching the context, and reports whether that was in time.
 	unwatch func() bool
 	finish  func()
+
+	// assuming is whether the cache was chosen before the history was read. See Store.Read.
+	assuming, wrong bool
+	// pool, if set, may lend the connection for a twin, which reads the snapshot with the name exported.
+	pool     *pgxpool.Pool
+	twin     *Snapshot
+	exported string
 }
 
 // begin begins a read-only transaction on a server, which must have a write. When ctx ends, whatever runs in it is
@@ -86,17 +93,7 @@ func (s *Store) begin(ctx context.Context, pool *pgxpool.Pool, server int, readi
 		if err != nil {
 			return nil, classify(err)
 		}
-		snapshot := s.snapshotOn(ctx, held.Conn(), reading.Freedom)
-		snapshot.finish = func() {
-			// The answer need not wait for this.
-			go func() {
-				defer held.Release()
-				snapshot.end("COMMIT")
-			}()
-		}
-		for statement := range strings.SplitSeq(s.form(beginRead, beginShardedRead), "; ") {
-			snapshot.wire.queue(statement)
-		}
+		snapshot := s.beginIn(ctx, pool, held, reading.Freedom)
 		history, err := snapshot.open(after)
 		if err == nil {
 			snapshot.cache = reading.Cache.dictionary(server, history)
@@ -108,6 +105,48 @@ func (s *Store) begin(ctx context.Context, pool *pgxpool.Pool, server int, readi
 			return nil, err
 		}
 	}
+}
+
+// beginAssuming is begin for the primary, without a round trip: it takes the history to be the one last seen, and checks
+// that when the first statement's answer comes. It returns nil if there is nothing to go on.
+func (s *Store) beginAssuming(ctx context.Context, reading Reading) (*Snapshot, error) {
+	cache := reading.Cache.latest(0)
+	if cache == nil || s.Sharded() {
+		return nil, nil
+	}
+	held, err := s.pool.Acquire(ctx)
+	if err != nil {
+		return nil, classify(err)
+	}
+	snapshot := s.beginIn(ctx, s.pool, held, reading.Freedom)
+	snapshot.wire.queue(openSQL[reading.Freedom])
+	snapshot.cache, snapshot.assuming = cache, true
+	return snapshot, nil
+}
+
+// beginIn queues the beginning of a read-only transaction.
+func (s *Store) beginIn(ctx context.Context, pool *pgxpool.Pool, held *pgxpool.Conn, freedom Freedom) *Snapshot {
+	snapshot := s.snapshotIn(ctx, held, freedom)
+	if !s.Sharded() {
+		snapshot.pool = pool
+	}
+	for statement := range strings.SplitSeq(s.form(beginRead, beginShardedRead), "; ") {
+		snapshot.wire.queue(statement)
+	}
+	return snapshot
+}
+
+// snapshotIn returns a snapshot that ends its transaction and gives its connection back.
+func (s *Store) snapshotIn(ctx context.Context, held *pgxpool.Conn, freedom Freedom) *Snapshot {
+	snapshot := s.snapshotOn(ctx, held.Conn(), freedom)
+	snapshot.finish = func() {
+		// The answer need not wait for this.
+		go func() {
+			defer held.Release()
+			snapshot.end("COMMIT")
+		}()
+	}
+	return snapshot
 }
 
 // Snapshot reads what the writer's transaction sees. The writer must not be used until it is closed.
@@ -152,7 +191,7 @@ func (s *Snapshot) open(after receipt) (history string, err error) {
 	}
 	_, err = s.exchange(func(row [][]byte) {
 		if history == "" {
-			history = string(row[0]) + string(row[1]) + string(row[2])
+			history = historyIn(row)
 		} else {
 			has = row[0][0] == 1
 		}
@@ -163,8 +202,13 @@ func (s *Snapshot) open(after receipt) (history string, err error) {
 	return history, err
 }
 
+func historyIn(row [][]byte) string { return string(row[0]) + string(row[1]) + string(row[2]) }
+
 // Close ends the snapshot.
 func (s *Snapshot) Close() {
+	if s.twin != nil {
+		s.twin.Close()
+	}
 	if !s.unwatch() {
 		// A cancel request may still be on its way, and must not hit another query.
 		s.wire.failed = s.ctx.Err()
@@ -182,7 +226,32 @@ func (s *Snapshot) end(sql string) {
 	}
 }
 
+var errWrongHistory = errors.New("the dictionary is not the one that was cached")
+
+// confirm makes sure that the cache is the snapshot's.
+func (s *Snapshot) confirm() (err error) {
+	if s.assuming {
+		_, err = s.exchange(nil)
+	}
+	return err
+}
+
 func (s *Snapshot) exchange(row func([][]byte)) (more bool, err error) {
+	if s.assuming {
+		s.assuming, s.wrong = false, true
+		first := true
+		more, err = s.exchange(func(values [][]byte) {
+			if first {
+				first, s.wrong = false, historyIn(values) != s.cache.history
+			} else if !s.wrong {
+				row(values)
+			}
+		})
+		if s.wrong && err == nil {
+			err = errWrongHistory
+		}
+		return more, err
+	}
 	if s.ctx.Err() == nil {
 		more, err = s.wire.exchange(row)
 	}

@@ -2,7 +2,6 @@ package table
 
 import (
 	"math/bits"
-	"slices"
 
 	"github.com/rosie-sparql/rosie/services/algebra"
 )
@@ -13,6 +12,8 @@ type Keys struct {
 	Table *Table
 	slots []slot
 	shift int
+	// warmed only keeps the reads of warm from being optimized away.
+	warmed int32
 }
 
 // slot is a place in an open-addressed hash table. Its number is one more than the tuple's, or 0 if it is free.
@@ -24,6 +25,9 @@ type slot struct {
 // NewKeys returns an empty numbering with room for some tuples.
 func NewKeys(vars algebra.Vars, room int) *Keys {
 	k := &Keys{Table: New(vars)}
+	for c := range vars {
+		k.Table.Cols[c] = make([]int64, 0, room)
+	}
 	k.resize(bits.Len(uint(max(room, 4)) * 3 / 2))
 	return k
 }
@@ -78,10 +82,31 @@ search:
 	}
 }
 
+const lookAhead = 32
+
+// warm reads the slots of the next rows in a large table. These reads wait for memory together, where the searches
+// would wait one after another.
+func (k *Keys) warm(cols [][]int64, from int) {
+	if len(k.slots) < 1<<15 || len(cols) == 0 {
+		return
+	}
+	var sum int32
+	for row := from; row < min(from+lookAhead, len(cols[0])); row++ {
+		sum += k.slots[hashRow(cols, row)>>k.shift].number
+	}
+	k.warmed = sum
+}
+
 // Add returns the number of each row's tuple, giving the next free numbers to new ones.
 func (k *Keys) Add(t *Table) []int32 {
 	cols, numbers := t.Select(k.Table.Vars).Cols, make([]int32, t.Len)
+	if len(cols) == 0 && k.Len() > 0 {
+		return numbers
+	}
 	for row := range numbers {
+		if row%lookAhead == 0 {
+			k.warm(cols, row)
+		}
 		hash := hashRow(cols, row)
 		s := k.locate(cols, row, hash)
 		if s.number != 0 {
@@ -105,6 +130,9 @@ func (k *Keys) Add(t *Table) []int32 {
 func (k *Keys) Find(t *Table) []int32 {
 	cols, numbers := t.Select(k.Table.Vars).Cols, make([]int32, t.Len)
 	for row := range numbers {
+		if row%lookAhead == 0 {
+			k.warm(cols, row)
+		}
 		numbers[row] = k.locate(cols, row, hashRow(cols, row)).number - 1
 	}
 	return numbers
@@ -119,58 +147,3 @@ func (t *Table) Distinct(vars algebra.Vars) *Table {
 	keys.Add(t)
 	return keys.Table
 }
-
-// SortedSet returns the distinct ids in order.
-func SortedSet(ids []int64) []int64 {
-	if len(ids) == 0 {
-		return nil
-	}
-	low, high := slices.Min(ids), slices.Max(ids)
-	if uint64(high-low)/256 > uint64(len(ids)) {
-		set := slices.Clone(ids)
-		slices.Sort(set)
-		return slices.Compact(set)
-	}
-	// Ids are dense, so a bitmap is usually much quicker than a sort.
-	words, count := make([]uint64, (high-low)/64+1), 0
-	for _, id := range ids {
-		words[(id-low)>>6] |= 1 << ((id - low) & 63)
-	}
-	for _, word := range words {
-		count += bits.OnesCount64(word)
-	}
-	set := make([]int64, 0, count)
-	for i, word := range words {
-		for ; word != 0; word &= word - 1 {
-			set = append(set, low+int64(i<<6+bits.TrailingZeros64(word)))
-		}
-	}
-	return set
-}
-
-// Index finds the rows of a table by the values of some variables.
-type Index struct {
-	*Keys
-	starts, rows []int32
-}
-
-// NewIndex indexes a table.
-func NewIndex(t *Table, vars algebra.Vars) *Index {
-	x := &Index{Keys: NewKeys(vars, t.Len), rows: make([]int32, t.Len)}
-	numbers := x.Add(t)
-	x.starts = make([]int32, x.Len()+2)
-	for _, number := range numbers {
-		x.starts[number+2]++
-	}
-	for i := 2; i < len(x.starts); i++ {
-		x.starts[i] += x.starts[i-1]
-	}
-	for row, number := range numbers {
-		x.rows[x.starts[number+1]] = int32(row)
-		x.starts[number+1]++
-	}
-	return x
-}
-
-// Rows returns the rows that have the tuple with a number.
-func (x *Index) Rows(number int32) []int32 { return x.rows[x.starts[number]:x.starts[number+1]] }

@@ -12,6 +12,21 @@ type Keys struct {
 	Single, Low, High []int64
 }
 
+// Between returns the keys from low to high.
+func (k Keys) Between(low, high int64) (part Keys) {
+	for _, id := range k.Single {
+		if low <= id && id <= high {
+			part.Single = append(part.Single, id)
+		}
+	}
+	for i := range k.Low {
+		if k.Low[i] <= high && low <= k.High[i] {
+			part.Low, part.High = append(part.Low, max(low, k.Low[i])), append(part.High, min(high, k.High[i]))
+		}
+	}
+	return part
+}
+
 // Lookup returns the statement for the matches of a triple pattern in which a variable has one of some keys, or with
 // no variable for all its matches. With pack they come packed, if they have one or two columns.
 //
