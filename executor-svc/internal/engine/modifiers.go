@@ -69,7 +69,7 @@ func (r *run) orderBy(op *algebrav1.OrderBy, d demand, top int, emit emitter) er
 	defer sorter.Close()
 	best := leaders{want: top}
 	var record []byte
-	err := r.evaluate(op.GetInput(), below, func(t *table.Table) error {
+	err := r.leadingSolutions(op, below, top, func(t *table.Table) error {
 		return t.Chunks(valuesAtOnce, func(t *table.Table) error {
 			columns := make([][][]byte, len(keys))
 			for k, key := range keys {

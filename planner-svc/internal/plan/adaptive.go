@@ -99,6 +99,7 @@ func (a *adaptive) arrange(s *sequence, c context) *algebrav1.Node {
 		}
 	}
 	x := a.newSearch(s, c.few)
+	x.top = c.top
 	end := x.best(seed)
 	var prefix *algebrav1.Node
 	path := end.path(nil)

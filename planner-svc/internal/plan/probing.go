@@ -64,6 +64,10 @@ func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *sta
 
 // share returns the part of a plan that has to run to give the solutions that are wanted.
 func (x *search) share(end *state) float64 {
+	if path := end.path(nil); len(path) > 0 && x.top.variable != "" && path[0].last.node.GetRange().GetVariable() == x.top.variable {
+		// The executor reads such a range in order, and stops when it has enough.
+		return min(1, float64(x.top.rows)/end.rows)
+	}
 	if x.wanted == 0 {
 		return 1
 	}

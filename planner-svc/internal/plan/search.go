@@ -11,6 +11,7 @@ type search struct {
 	*sequence
 	// wanted, if not 0, is how many solutions are needed.
 	wanted float64
+	top    top
 	// sizes has what was measured of sets of items, by their key.
 	sizes map[uint64]measured
 	// fanOuts has what was measured of items, after whatever other items.
@@ -203,7 +204,7 @@ func (x *search) bestFrom(start *state) *state {
 			moves := x.moves(beam)
 			if len(moves) == 0 {
 				for _, s := range beam {
-					if best == nil || s.cost < best.cost {
+					if best == nil || x.price(s) < x.price(best) {
 						best = s
 					}
 				}
@@ -211,7 +212,7 @@ func (x *search) bestFrom(start *state) *state {
 			beam = beam[:0:0]
 			for _, m := range moves {
 				key := m.from.key ^ itemKey(m.item)
-				hopeless := best != nil && m.from.cost+m.effect.cost >= best.cost
+				hopeless := best != nil && x.top.variable == "" && m.from.cost+m.effect.cost >= best.cost
 				if len(beam) < width && !hopeless && !slices.ContainsFunc(beam, func(s *state) bool { return s.key == key }) {
 					beam = append(beam, x.make(m))
 				}
@@ -219,6 +220,14 @@ func (x *search) bestFrom(start *state) *state {
 		}
 	}
 	return best
+}
+
+// price returns the cost by which whole orders are compared. Under a plain LIMIT all stop equally early.
+func (x *search) price(end *state) float64 {
+	if x.top.variable == "" {
+		return end.cost
+	}
+	return end.cost * max(x.share(end), 0.02)
 }
 
 // moves returns the moves from some states, the most promising first: each row that a move leaves will cost more.

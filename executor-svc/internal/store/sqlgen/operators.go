@@ -28,7 +28,8 @@ func (c *compiler) node(n *algebrav1.Node, h hints) *relation {
 	case *algebrav1.Node_Table:
 		return c.table(op.Table, h)
 	case *algebrav1.Node_Range:
-		return c.valueRange(op.Range, h)
+		r, _ := c.valueRange(op.Range, h)
+		return r
 	case *algebrav1.Node_Join:
 		return c.join(op.Join.GetInputs(), h)
 	case *algebrav1.Node_Union:

@@ -71,12 +71,12 @@ func asFloat(value xsd.Stored) float64 {
 	return rounded
 }
 
-// valueRange compiles a Range to a scan of the index on values.
-func (c *compiler) valueRange(op *algebrav1.Range, h hints) *relation {
+// valueRange compiles a Range to a scan of the index on values, and returns the column of those if its terms have any.
+func (c *compiler) valueRange(op *algebrav1.Range, h hints) (*relation, string) {
 	alias := c.alias("d")
 	r := newRelation("rosie.term " + alias)
 	r.bindColumn(op.GetVariable(), alias+".id", h)
-	var classes []int64
+	var classes string
 	low, high := math.Inf(-1), math.Inf(1)
 	for _, e := range op.GetComparisons() {
 		operator, _, constant := comparison(e.GetCall())
@@ -86,11 +86,11 @@ func (c *compiler) valueRange(op *algebrav1.Range, h hints) *relation {
 		case xsd.None:
 			continue
 		case xsd.DateTime:
-			classes = []int64{int64(xsd.DateTime)}
+			classes = fmt.Sprintf("%d", xsd.DateTime)
 		case xsd.LocalDate, xsd.ZonedDate:
-			classes = []int64{int64(xsd.LocalDate), int64(xsd.ZonedDate)}
+			classes = fmt.Sprintf("%d, %d", xsd.LocalDate, xsd.ZonedDate)
 		default:
-			classes = []int64{int64(xsd.Exact), int64(xsd.Float), int64(xsd.Double)}
+			classes = fmt.Sprintf("%d, %d, %d", xsd.Exact, xsd.Float, xsd.Double)
 			if math.Abs(value.Approx) >= math.MaxFloat32 {
 				continue
 			}
@@ -104,8 +104,25 @@ func (c *compiler) valueRange(op *algebrav1.Range, h hints) *relation {
 			high = min(high, value.Approx+margin)
 		}
 	}
-	if classes != nil {
-		r.where = append(r.where, alias+".class = ANY("+c.arg(classes)+"::smallint[])", alias+".approx BETWEEN "+c.arg(low)+" AND "+c.arg(high))
+	if classes == "" {
+		return r, ""
 	}
-	return r
+	// With one class this is "=", and the index is known to be in order of value.
+	r.where = append(r.where, alias+".class IN ("+classes+")", alias+".approx BETWEEN "+c.arg(low)+" AND "+c.arg(high))
+	return r, alias + ".approx"
+}
+
+// Ranked returns the statement for the terms of a range in order, each with its rank, or nil if they have no order.
+// Terms of different rank are in the order of ORDER BY.
+func Ranked(ctx Context, op *algebrav1.Range, descending bool) *Statement {
+	c := &compiler{Context: ctx}
+	r, value := c.valueRange(op, nil)
+	if value == "" {
+		return nil
+	}
+	if descending {
+		value += " DESC"
+	}
+	sql := r.selectSQL(append(r.expressions(r.vars), "dense_rank() OVER (ORDER BY "+value+")")) + " ORDER BY " + value
+	return c.statement(sql, r.vars.With("#rank"))
 }
