@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"slices"
+
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/sqlgen"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
@@ -176,12 +178,20 @@ func (r *run) occurrences(term rdf.Term, place int) (float64, error) {
 
 // characteristicSets merges the sets that the patterns can't tell apart.
 func (r *run) characteristicSets(patterns []*algebrav1.Node) []*plannerv1.CharacteristicSet {
-	features := make([]store.Feature, len(patterns))
+	features, shares := make([]store.Feature, len(patterns)), make([]float64, len(patterns))
 	for i, n := range patterns {
 		if t := n.GetTriple(); t.GetSubject().GetVariable() != "" && t.GetPredicate().GetTerm() != "" {
-			features[i].Predicate = r.id(rdf.Term(t.GetPredicate().GetTerm()))
-			if term := t.GetObject().GetTerm(); term != "" {
-				features[i].Object = r.id(rdf.Term(term))
+			features[i].Predicate, shares[i] = r.id(rdf.Term(t.GetPredicate().GetTerm())), 1
+			term := t.GetObject().GetTerm()
+			if term == "" {
+				continue
+			}
+			exact := store.Feature{Predicate: features[i].Predicate, Object: r.id(rdf.Term(term))}
+			if slices.ContainsFunc(r.statistics.Sets, func(set store.CharacteristicSet) bool { return set.Triples[exact] > 0 }) {
+				features[i] = exact
+			} else {
+				// An object that the sets don't know is taken to be spread evenly over its predicate's subjects.
+				shares[i] = r.describe(n).GetRows() / max(1, r.predicate(exact.Predicate).Count)
 			}
 		}
 	}
@@ -190,8 +200,7 @@ func (r *run) characteristicSets(patterns []*algebrav1.Node) []*plannerv1.Charac
 	support, triples := make([]byte, len(features)), make([]float64, len(features))
 	for _, set := range r.statistics.Sets {
 		for i, feature := range features {
-			triples[i] = set.Triples[feature]
-			support[i] = byte(min(1, triples[i]))
+			triples[i], support[i] = set.Triples[feature]*shares[i], byte(min(1, set.Triples[feature]))
 		}
 		merged := bySupport[string(support)]
 		if merged == nil {

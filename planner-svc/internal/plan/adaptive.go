@@ -18,6 +18,8 @@ type adaptive struct {
 	places  map[uint32][3]int
 	// described has a bit for each pattern that the characteristic sets know.
 	described uint64
+	// subjects is the number of those in all the sets.
+	subjects float64
 	// ranges has the measured size of each.
 	ranges map[*algebrav1.Range]float64
 	// last is the plan that arrange returned last, and end what is expected of it.
@@ -54,6 +56,7 @@ func newAdaptive(p *planner, root *algebrav1.Node) *adaptive {
 		}
 	})
 	for _, set := range p.statistics.GetSets() {
+		a.subjects += set.GetSubjects()
 		for i, matches := range set.GetMatches() {
 			if matches > 0 {
 				a.described |= patternBit(uint32(i + 1))

@@ -204,7 +204,7 @@ func (a *adaptive) starDegree(star uint64, pattern uint32) (degree float64, know
 		return 0, false
 	}
 	// The sets come from a sample, so no match in them is not none.
-	a.stars[key] = max(matches/subjects, 0.01)
+	a.stars[key] = max(matches/subjects, min(0.01, a.statistics.GetPatterns()[pattern-1].GetRows()/a.subjects))
 	return a.stars[key], true
 }
 

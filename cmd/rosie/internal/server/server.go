@@ -61,7 +61,7 @@ func (p *Process) Flags(flags *pflag.FlagSet) {
 // collecting garbage many times in each query, and from giving back pages that the next query has to fault in.
 var heapFloor []byte //nolint:unused // Being reachable is all that it does.
 
-const heapFloorSize = 96 << 20
+const heapFloorSize = 24 << 20
 
 // Start sets up what is global to the process. Call flush before it ends.
 func (p *Process) Start(ctx context.Context, name, version string) (flush func(), err error) {
