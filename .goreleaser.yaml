@@ -1,4 +1,4 @@
-# To try it for this machine alone: TARGET=$(go env GOOS)_$(go env GOARCH) goreleaser release --snapshot --clean
+# To make the archives in dist/ and publish nothing: goreleaser release --snapshot --clean
 version: 2
 project_name: rosie
 
@@ -18,8 +18,8 @@ archives:
     files:
       - LICENSE*
       - README*
-      - docs/**/*
-      - examples/sample/**/*
+      - docs
+      - examples/sample
       - proto/rosie/v1/*.proto
 
 checksum:
