@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"slices"
@@ -43,12 +44,12 @@ var plannerSettings = []struct {
 }
 
 // openSQL applies the settings for the transaction, and names the history of the dictionary that it sees. Ids keep
-// their meaning until terms are removed, a dump is restored in place of the tables, or the server starts again,
-// perhaps as one that has lost the latest transactions. resetSQL undoes the settings.
+// their meaning until terms are removed, a backup takes the place of the rows, the tables or the database, or the
+// server starts again, perhaps as one that has lost the latest transactions. resetSQL undoes the settings.
 var openSQL, resetSQL = func() (open [3]string, reset string) {
 	var undo []string
 	for freedom := range open {
-		open[freedom] = "SELECT epoch, tableoid, pg_postmaster_start_time()"
+		open[freedom] = "SELECT epoch, xmin, pg_postmaster_start_time(), pg_relation_filepath(tableoid)"
 		for _, setting := range plannerSettings {
 			if value := setting.values[freedom]; value != "" {
 				open[freedom] += ", set_config('" + setting.name + "', " + value + ", true)"
@@ -202,7 +203,7 @@ func (s *Snapshot) open(after receipt) (history string, err error) {
 	return history, err
 }
 
-func historyIn(row [][]byte) string { return string(row[0]) + string(row[1]) + string(row[2]) }
+func historyIn(row [][]byte) string { return string(bytes.Join(row[:4], nil)) }
 
 // Close ends the snapshot.
 func (s *Snapshot) Close() {
