@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -101,6 +102,7 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.background.Go(func() { s.keepStatistics(ctx) })
+	context.AfterFunc(ctx, observePool(pool))
 	if err := s.openStandbys(ctx, config); err != nil {
 		s.Close()
 		return nil, classify(err)
@@ -141,14 +143,26 @@ func (s *Store) Close() {
 	s.pool.Close()
 }
 
-// Ping reports whether there is a server to run queries on.
+// Ping reports whether there is a server to run queries on. One whose connections are all at work is busy, which
+// is no failure.
 func (s *Store) Ping(ctx context.Context) error {
 	for _, b := range s.standbys {
 		if b.term.Load() != nil {
 			return nil
 		}
 	}
-	return classify(s.pool.Ping(ctx))
+	busy := func() bool {
+		stat := s.pool.Stat()
+		return stat.AcquiredConns() >= stat.MaxConns()
+	}
+	if busy() {
+		return nil
+	}
+	err := s.pool.Ping(ctx)
+	if errors.Is(err, context.DeadlineExceeded) && busy() {
+		return nil
+	}
+	return classify(err)
 }
 
 // qualify puts the store's schema in the place of each "rosie." in a statement.
