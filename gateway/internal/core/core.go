@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	healthv1 "google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
@@ -110,7 +111,7 @@ func (c *Core) Statistics(ctx context.Context, client string) (statistics *rosie
 // Compact drops unused terms.
 func (c *Core) Compact(ctx context.Context, client string) (outcome *rosiev1.CompactResponse, err error) {
 	err = c.run(ctx, &job{kind: kindCompact, client: client}, func(ctx context.Context) error {
-		response, err := c.executor.Compact(ctx, &executorv1.CompactRequest{})
+		response, err := deliver(ctx, c.executor.Compact, &executorv1.CompactRequest{})
 		outcome = response.GetOutcome()
 		return err
 	})
@@ -120,7 +121,7 @@ func (c *Core) Compact(ctx context.Context, client string) (outcome *rosiev1.Com
 // retryWaits add up to more than a connection takes to find a replica that has come back.
 var retryWaits = []time.Duration{10 * time.Millisecond, 50 * time.Millisecond, 200 * time.Millisecond, 500 * time.Millisecond, time.Second}
 
-// retry tries a read again while it is UNAVAILABLE. The attempt must pass nothing on to the client.
+// retry tries again while the error is UNAVAILABLE. The attempt must change nothing, and pass nothing on to the client.
 func retry[T any](ctx context.Context, attempt func() (T, error)) (T, error) {
 	result, err := attempt()
 	for _, wait := range retryWaits {
@@ -130,6 +131,21 @@ func retry[T any](ctx context.Context, attempt func() (T, error)) (T, error) {
 		result, err = attempt()
 	}
 	return result, err
+}
+
+// deliver makes a call that must not run twice. It tries again only while no executor has been sent it, as when the
+// last one has stopped and the next has not yet been found.
+func deliver[Request, Response any](
+	ctx context.Context, call func(context.Context, Request, ...grpc.CallOption) (Response, error), request Request,
+) (response Response, err error) {
+	_, _ = retry(ctx, func() (any, error) {
+		var reached peer.Peer
+		if response, err = call(ctx, request, grpc.Peer(&reached)); reached.Addr != nil {
+			return nil, nil
+		}
+		return nil, err
+	})
+	return response, err
 }
 
 // sleep reports whether the time passed before ctx ended.

@@ -70,7 +70,8 @@ func (js *jobs) run(ctx context.Context, j *job, work func(context.Context) erro
 	js.mutex.Lock()
 	if len(js.all)-js.limits.MaxConcurrentQueries >= js.limits.MaxQueuedQueries {
 		js.mutex.Unlock()
-		return fault.Limit("max-concurrent-queries", "the server is busy: %d requests are running and %d are waiting",
+		return fault.Limit("max-concurrent-queries",
+			"the server is busy: %d requests are running, and the %d that --max-queued-queries allows are waiting",
 			js.limits.MaxConcurrentQueries, js.limits.MaxQueuedQueries)
 	}
 	js.all[j] = struct{}{}

@@ -152,7 +152,8 @@ func (l *load) send(ctx context.Context, request *executorv1.LoadRequest) (err e
 	defer func() { l.storeFailed = err != nil }()
 	if l.stream == nil {
 		request.Target, request.Replace = l.target.Graphs, l.target.Replace
-		if l.stream, err = l.core.executor.Load(ctx); err != nil {
+		l.stream, err = retry(ctx, func() (executorv1.ExecutorService_LoadClient, error) { return l.core.executor.Load(ctx) })
+		if err != nil {
 			return err
 		}
 	}

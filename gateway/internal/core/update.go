@@ -18,7 +18,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/remote"
 )
 
-// Update runs an update request. It is never tried again, since a failed call may yet have committed.
+// Update runs an update request. Once sent it is never tried again, since a failed call may yet have committed.
 func (c *Core) Update(ctx context.Context, r *Request) (outcome *rosiev1.UpdateResponse, err error) {
 	err = c.run(ctx, r.job(kindUpdate), func(ctx context.Context) error {
 		update, err := parse(ctx, c, r, sparql.ParseUpdate)
@@ -32,7 +32,7 @@ func (c *Core) Update(ctx context.Context, r *Request) (outcome *rosiev1.UpdateR
 		if err := c.inlineLoads(ctx, update, c.config.Limits.MaxQuerySize-int64(len(r.Text))); err != nil {
 			return err
 		}
-		response, err := c.executor.Update(ctx, &executorv1.UpdateRequest{Update: update, Options: c.executorOptions(r)})
+		response, err := deliver(ctx, c.executor.Update, &executorv1.UpdateRequest{Update: update, Options: c.executorOptions(r)})
 		outcome = response.GetOutcome()
 		return err
 	})
@@ -43,7 +43,7 @@ func (c *Core) Update(ctx context.Context, r *Request) (outcome *rosiev1.UpdateR
 func (c *Core) Clear(ctx context.Context, client string, graphs *algebrav1.Graphs) (outcome *rosiev1.UpdateResponse, err error) {
 	err = c.run(ctx, &job{kind: kindUpdate, client: client}, func(ctx context.Context) error {
 		update := &algebrav1.Update{Operations: []*algebrav1.Operation{{Kind: &algebrav1.Operation_Clear{Clear: graphs}}}}
-		response, err := c.executor.Update(ctx, &executorv1.UpdateRequest{Update: update})
+		response, err := deliver(ctx, c.executor.Update, &executorv1.UpdateRequest{Update: update})
 		outcome = response.GetOutcome()
 		return err
 	})
