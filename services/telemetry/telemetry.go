@@ -20,6 +20,7 @@ import (
 	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracegrpc"
 	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	"go.opentelemetry.io/otel/exporters/prometheus"
+	"go.opentelemetry.io/otel/metric"
 	"go.opentelemetry.io/otel/propagation"
 	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
 	"go.opentelemetry.io/otel/sdk/resource"
@@ -48,6 +49,13 @@ func Start(ctx context.Context, service, version string) (flush func(), err erro
 		return nil, err
 	}
 	otel.SetMeterProvider(sdkmetric.NewMeterProvider(sdkmetric.WithResource(process), sdkmetric.WithReader(reader)))
+	// Dashboards and alerts tell ROSIE's processes from others by this.
+	build, err := otel.Meter("github.com/rosie-sparql/rosie/services/telemetry").Int64Gauge("rosie.build.info",
+		metric.WithDescription("Always 1, with ROSIE's version."))
+	if err != nil {
+		return nil, err
+	}
+	build.Record(ctx, 1, metric.WithAttributes(attribute.String("version", version)))
 
 	exporter, err := spanExporter(ctx)
 	if err != nil || exporter == nil {

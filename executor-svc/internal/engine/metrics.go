@@ -13,12 +13,19 @@ import (
 
 type metrics struct {
 	replans         metric.Int64Counter
+	planLookups     metric.Int64Counter
 	estimationError metric.Float64Histogram
+}
+
+// lookupResult labels a lookup by whether the cache had the answer.
+var lookupResult = map[bool]metric.MeasurementOption{
+	true:  metric.WithAttributes(attribute.String("result", "hit")),
+	false: metric.WithAttributes(attribute.String("result", "miss")),
 }
 
 func (m *metrics) register(terms *store.TermCache) error {
 	meter := otel.Meter(instrumentation)
-	var errs [3]error
+	var errs [4]error
 	m.replans, errs[0] = meter.Int64Counter("rosie.replans",
 		metric.WithDescription("Steps whose outcome changed the order of the remaining patterns."))
 	m.estimationError, errs[1] = meter.Float64Histogram("rosie.estimation.error",
@@ -28,10 +35,14 @@ func (m *metrics) register(terms *store.TermCache) error {
 		metric.WithDescription("Ids that were turned into terms, by whether the cache had them."),
 		metric.WithInt64Callback(func(_ context.Context, observer metric.Int64Observer) error {
 			hits, misses := terms.Counts()
-			observer.Observe(hits, metric.WithAttributes(attribute.String("result", "hit")))
-			observer.Observe(misses, metric.WithAttributes(attribute.String("result", "miss")))
+			observer.Observe(hits, lookupResult[true])
+			observer.Observe(misses, lookupResult[false])
 			return nil
 		}))
+	m.planLookups, errs[3] = meter.Int64Counter("rosie.plan_cache.lookups",
+		metric.WithDescription("Queries whose plan could be remembered, by whether it was."))
+	// Prometheus sees no increase in a series that begins above zero.
+	m.replans.Add(context.Background(), 0)
 	return errors.Join(errs[:]...)
 }
 

@@ -28,7 +28,11 @@ import (
 func (r *run) solve(p *prepared, d demand, emit emitter) error {
 	d.graph, d.passing = r.dataset.Active, true
 	keys := r.planKeys(p)
-	if steps := r.plans.recall(keys); steps != nil {
+	steps := r.plans.recall(keys)
+	if keys != nil {
+		r.metrics.planLookups.Add(r.ctx, 1, lookupResult[steps != nil])
+	}
+	if steps != nil {
 		if done, err := r.replay(steps, p, d, emit); done || err != nil {
 			return err
 		}
