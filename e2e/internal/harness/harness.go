@@ -69,7 +69,7 @@ func Start(t testing.TB, options Options) *System {
 		all := []*Process{StartProcess(t, options.Env, slices.Concat([]string{"serve"}, storage, options.Flags)...)}
 		s.Gateways, s.Planners, s.Executors = all, all, all
 		if s.Postgres.DSN == "" {
-			s.Postgres.DSN = embeddedDSN(t, all[0])
+			s.Postgres.DSN, s.Postgres.owner = embeddedDSN(t, all[0]), all[0]
 		}
 		return s
 	}

@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 )
@@ -21,6 +23,8 @@ type Postgres struct {
 	DataDir string
 
 	t testing.TB
+	// owner is the "rosie serve" under test, if that runs the server.
+	owner *Process
 }
 
 // StartPostgres returns a new server, on which Schema does not exist yet. An idle "rosie serve" keeps it running.
@@ -33,7 +37,7 @@ func StartPostgres(t testing.TB) *Postgres {
 
 func embeddedDSN(t testing.TB, p *Process) string {
 	t.Helper()
-	for line := range strings.Lines(p.Log()) {
+	for _, line := range slices.Backward(strings.Split(p.Log(), "\n")) {
 		var entry struct{ DSN string }
 		if json.Unmarshal([]byte(line), &entry) == nil && entry.DSN != "" {
 			return entry.DSN
@@ -63,7 +67,7 @@ func borrowPostgres(t testing.TB, dsn string) *Postgres {
 // Connect returns a connection, which is closed with the test.
 func (p *Postgres) Connect() *pgx.Conn {
 	p.t.Helper()
-	conn, err := pgx.Connect(p.t.Context(), p.DSN)
+	conn, err := p.connect()
 	if err != nil {
 		p.t.Fatal(err)
 	}
@@ -71,11 +75,15 @@ func (p *Postgres) Connect() *pgx.Conn {
 	return conn
 }
 
-// Kill is kill -9 of the postmaster, which comes back by itself. It needs Options.Embedded.
+// Kill is kill -9 of the postmaster. It returns when PostgreSQL is back, and needs Options.Embedded.
 func (p *Postgres) Kill() {
 	p.t.Helper()
 	if p.DataDir == "" {
 		p.t.Fatal("this PostgreSQL is not the test's own; set Options.Embedded")
+	}
+	before, err := p.startTime()
+	if err != nil {
+		p.t.Fatal(err)
 	}
 	var pid int
 	text, err := os.ReadFile(filepath.Join(p.DataDir, "postgres", "postmaster.pid"))
@@ -88,4 +96,30 @@ func (p *Postgres) Kill() {
 	if err != nil {
 		p.t.Fatal("killing PostgreSQL:", err)
 	}
+	for deadline := time.Now().Add(stopTimeout); ; time.Sleep(20 * time.Millisecond) {
+		now, err := p.startTime()
+		if err == nil && !now.Equal(before) {
+			return
+		}
+		if time.Now().After(deadline) {
+			p.t.Fatal("PostgreSQL has not come back:", err)
+		}
+	}
+}
+
+func (p *Postgres) startTime() (started time.Time, err error) {
+	conn, err := p.connect()
+	if err == nil {
+		defer conn.Close(context.Background())
+		err = conn.QueryRow(p.t.Context(), "SELECT pg_postmaster_start_time()").Scan(&started)
+	}
+	return started, err
+}
+
+func (p *Postgres) connect() (*pgx.Conn, error) {
+	// The socket of a directory with a long path gets a new name each time that its ROSIE starts.
+	if p.owner != nil {
+		p.DSN = embeddedDSN(p.t, p.owner)
+	}
+	return pgx.Connect(p.t.Context(), p.DSN)
 }

@@ -1,0 +1,189 @@
+package faults
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/rosie-sparql/rosie/client"
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+)
+
+var faultCount = flag.Int("faults", 9, "how many faults TestRandomFaults causes; every nine have one of each kind")
+
+// ledger is the model of a store in which a write adds a left half and a right half. An update also adds one to a
+// total, so that one that ran twice shows.
+type ledger struct {
+	mutex sync.Mutex
+	// begun has the writes that may be stored, and certain those that must be: they were acknowledged, or read.
+	begun, certain map[string]bool
+}
+
+func (l *ledger) write(id string, send func() error) error {
+	l.mutex.Lock()
+	l.begun[id] = true
+	l.mutex.Unlock()
+	err := send()
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	if err == nil {
+		l.certain[id] = true
+	}
+	return err
+}
+
+// ledgerQuery reads the halves and the total in separate statements, since SQL can't do GROUP_CONCAT for it.
+const ledgerQuery = `SELECT ?total ?left ?right {
+	{ SELECT (GROUP_CONCAT(?id; separator=",") AS ?left) { ?w <x:left> ?id } }
+	{ SELECT (GROUP_CONCAT(?id; separator=",") AS ?right) { ?w <x:right> ?id . ?w a <x:Write> } }
+	<x:total> <x:is> ?total }`
+
+// read fails unless the store shows one state that the writes so far allow.
+func (l *ledger) read(ctx context.Context, db *client.Client, strategy rosiev1.Strategy) error {
+	l.mutex.Lock()
+	due := maps.Clone(l.certain)
+	l.mutex.Unlock()
+	rows, _, err := ask(ctx, db, client.Request{Text: ledgerQuery, Strategy: strategy})
+	if err != nil {
+		return err
+	}
+	if len(rows) != 1 {
+		return fmt.Errorf("%v: there are %d totals", strategy, len(rows))
+	}
+	columns := strings.Split(rows[0], " ")
+	list := func(text string) []string {
+		return slices.Sorted(strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' }))
+	}
+	left, right := list(columns[1]), list(columns[2])
+	if !slices.Equal(left, right) {
+		return fmt.Errorf("%v: %d left halves do not match %d right halves", strategy, len(left), len(right))
+	}
+	if updates := strings.Count(columns[1], "update"); strconv.Itoa(updates) != columns[0] {
+		return fmt.Errorf("%v: the total of %d updates is %s", strategy, updates, columns[0])
+	}
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	for _, id := range left {
+		if !l.begun[id] {
+			return fmt.Errorf("%v: nobody wrote %q", strategy, id)
+		}
+		l.certain[id] = true
+		delete(due, id)
+	}
+	if len(due) > 0 {
+		return fmt.Errorf("%v: these writes are lost: %v", strategy, slices.Sorted(maps.Keys(due)))
+	}
+	return nil
+}
+
+// startFragile starts two replicas of each service, and returns a client and the things that can go wrong.
+func startFragile(t *testing.T) (*client.Client, map[string]func()) {
+	postgres := harness.StartPostgres(t)
+	link, dsn := relayToPostgres(t, postgres)
+	faults := map[string]func(){
+		"kill PostgreSQL":                   postgres.Kill,
+		"cut the connections to PostgreSQL": link.cut,
+		"end PostgreSQL's sessions": func() {
+			execute(t, postgres.Connect(), "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'fragile'")
+		},
+	}
+	replicate := func(args ...string) (addresses []string) {
+		var replicas [2]*harness.Process
+		var relays [2]*relay
+		for i := range replicas {
+			replicas[i] = harness.StartProcess(t, nil, args...)
+			relays[i] = relayTo(t, replicas[i], copyAll)
+			addresses = append(addresses, relays[i].address)
+		}
+		faults["kill one "+args[0]] = func() {
+			victim := replicas[rand.IntN(2)]
+			victim.Kill()
+			victim.Start()
+		}
+		faults["cut the connections to each "+args[0]] = func() {
+			relays[0].cut()
+			relays[1].cut()
+		}
+		return addresses
+	}
+	planners := replicate("planner", "--materialize-every-step")
+	executors := replicate("executor", "--postgres", dsn+" application_name=fragile", "--planner", strings.Join(planners, ","))
+	return balanced(t, replicate("gateway", "--executor", strings.Join(executors, ","))...), faults
+}
+
+func TestRandomFaults(t *testing.T) {
+	t.Parallel()
+	db, faults := startFragile(t)
+	check(t, update(t.Context(), db, "INSERT DATA { <x:total> <x:is> 0 }"))
+	l, tr := &ledger{begun: map[string]bool{}, certain: map[string]bool{}}, newTraffic(t)
+	unavailable := func(err error) bool { return status.Code(err) == codes.Unavailable }
+	halves := func(id string) (left, right string) {
+		return fmt.Sprintf("<x:%s> <x:left> %[1]q .", id), fmt.Sprintf("<x:%s> <x:right> %[1]q ; a <x:Write> .", id)
+	}
+	for writer := range 3 {
+		tr.add(unavailable, func(ctx context.Context, n int) error {
+			id := fmt.Sprint("update-", writer, "-", n)
+			left, right := halves(id)
+			return l.write(id, func() error {
+				return update(ctx, db, "INSERT DATA {"+left+`} ;
+					DELETE { <x:total> <x:is> ?n } INSERT { <x:total> <x:is> ?m } WHERE { <x:total> <x:is> ?n BIND(?n + 1 AS ?m) } ;
+					INSERT DATA {`+right+"}")
+			})
+		})
+	}
+	tr.add(unavailable, func(ctx context.Context, n int) error {
+		id := fmt.Sprint("load-", n)
+		left, right := halves(id)
+		// Every fourth is large enough to be written in bulk.
+		padding := ""
+		if n%4 == 0 {
+			padding = strings.Repeat(left+"\n", 6000)
+		}
+		return l.write(id, func() error { return load(ctx, db, left, padding, right) })
+	})
+	// Old totals leave terms behind, and dropping those makes the executors' caches stale.
+	tr.add(unavailable, func(ctx context.Context, _ int) error {
+		time.Sleep(100 * time.Millisecond)
+		_, err := db.Stub().Compact(ctx, &rosiev1.CompactRequest{})
+		return err
+	})
+	for _, strategy := range strategies {
+		tr.add(unavailable, func(ctx context.Context, _ int) error { return l.read(ctx, db, strategy) })
+	}
+
+	kinds := slices.Collect(maps.Keys(faults))
+	for i := range *faultCount {
+		if i%len(kinds) == 0 {
+			rand.Shuffle(len(kinds), func(a, b int) { kinds[a], kinds[b] = kinds[b], kinds[a] })
+		}
+		tr.awaitProgress()
+		kind := kinds[i%len(kinds)]
+		t.Log(kind)
+		faults[kind]()
+	}
+	tr.awaitProgress()
+	tr.stop()
+	await(t, "the last read gets through", func() bool {
+		err := l.read(t.Context(), db, rosiev1.Strategy_STRATEGY_ADAPTIVE)
+		if !unavailable(err) {
+			check(t, err)
+		}
+		return err == nil
+	})
+	t.Logf("%v; of %d writes, %d are stored", tr, len(l.begun), len(l.certain))
+	if tr.failures.Load() == 0 && *faultCount >= len(kinds) {
+		t.Error("no fault hit a request")
+	}
+}
