@@ -36,11 +36,12 @@ func (s *Store) Compact(ctx context.Context) (dropped uint64, err error) {
 }
 
 func (s *Store) dropUnused(ctx context.Context) (dropped uint64, err error) {
+	const batch = 2 * batchQuads
 	for after := int64(0); ; {
 		var unused []int64
 		err := s.transact(ctx, beginRead+noTimeouts+noTableScans, func(conn *pgx.Conn) (err error) {
 			rows, _ := conn.Query(ctx, s.qualify(`SELECT id FROM rosie.term t WHERE id > $1 AND `+unusedTerm+` ORDER BY id LIMIT $2`),
-				planAnew, after, 2*batchQuads)
+				planAnew, after, batch)
 			unused, err = pgx.CollectRows(rows, pgx.RowTo[int64])
 			return err
 		})
@@ -61,5 +62,9 @@ func (s *Store) dropUnused(ctx context.Context) (dropped uint64, err error) {
 			return dropped, classify(err)
 		}
 		dropped, after = dropped+n, unused[len(unused)-1]
+		// To look again until there is none would never end beside writers that keep leaving terms behind.
+		if len(unused) < batch {
+			return dropped, nil
+		}
 	}
 }

@@ -135,7 +135,7 @@ func (s *Store) compactShards(ctx context.Context) (dropped uint64, err error) {
 				return pgx.CollectRows(rows, pgx.RowTo[int64])
 			}
 			unused, err = ids(`SELECT id FROM rosie.term WHERE id > $1 ORDER BY id LIMIT $2`, after, batchQuads)
-			if more = len(unused) > 0; !more || err != nil {
+			if more = len(unused) == batchQuads; len(unused) == 0 || err != nil {
 				return err
 			}
 			after = unused[len(unused)-1]
