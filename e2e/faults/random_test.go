@@ -160,7 +160,10 @@ func TestRandomFaults(t *testing.T) {
 		return err
 	})
 	for _, strategy := range strategies {
-		tr.add(unavailable, func(ctx context.Context, _ int) error { return l.read(ctx, db, strategy) })
+		tr.add(unavailable, func(ctx context.Context, _ int) error {
+			time.Sleep(20 * time.Millisecond) // This leaves the writers some of a small machine.
+			return l.read(ctx, db, strategy)
+		})
 	}
 
 	kinds := slices.Collect(maps.Keys(faults))

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/resolver"
 	"google.golang.org/grpc/resolver/manual"
 
@@ -29,6 +30,9 @@ func balanced(t *testing.T, addresses ...string) *client.Client {
 	list := manual.NewBuilderWithScheme("gateways")
 	list.InitialState(state)
 	db, err := client.Connect("gateways:///localhost", client.WithDialOptions(grpc.WithResolvers(list), grpc.WithNoProxy(),
+		grpc.WithConnectParams(grpc.ConnectParams{
+			Backoff: backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1, MaxDelay: time.Second}, MinConnectTimeout: patience,
+		}),
 		grpc.WithDefaultServiceConfig(`{"loadBalancingConfig": [{"round_robin": {}}]}`), grpc.WithDefaultCallOptions(grpc.WaitForReady(true))))
 	check(t, err)
 	t.Cleanup(func() { db.Close() })
