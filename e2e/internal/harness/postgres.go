@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
 )
 
 // Postgres is the database behind a system.
@@ -52,7 +53,7 @@ func borrowPostgres(t testing.TB, dsn string) *Postgres {
 	p := &Postgres{DSN: dsn, Schema: "rosie_test_" + strings.ToLower(rand.Text()), t: t}
 	t.Cleanup(func() {
 		ctx := context.Background()
-		conn, err := pgx.Connect(ctx, dsn)
+		conn, err := p.connect(ctx)
 		if err == nil {
 			defer conn.Close(ctx)
 			_, err = conn.Exec(ctx, "DROP SCHEMA IF EXISTS "+p.Schema+" CASCADE")
@@ -67,7 +68,7 @@ func borrowPostgres(t testing.TB, dsn string) *Postgres {
 // Connect returns a connection, which is closed with the test.
 func (p *Postgres) Connect() *pgx.Conn {
 	p.t.Helper()
-	conn, err := p.connect()
+	conn, err := p.connect(p.t.Context())
 	if err != nil {
 		p.t.Fatal(err)
 	}
@@ -108,7 +109,7 @@ func (p *Postgres) Kill() {
 }
 
 func (p *Postgres) startTime() (started time.Time, err error) {
-	conn, err := p.connect()
+	conn, err := p.connect(p.t.Context())
 	if err == nil {
 		defer conn.Close(context.Background())
 		err = conn.QueryRow(p.t.Context(), "SELECT pg_postmaster_start_time()").Scan(&started)
@@ -116,10 +117,15 @@ func (p *Postgres) startTime() (started time.Time, err error) {
 	return started, err
 }
 
-func (p *Postgres) connect() (*pgx.Conn, error) {
+func (p *Postgres) connect(ctx context.Context) (*pgx.Conn, error) {
 	// The socket of a directory with a long path gets a new name each time that its ROSIE starts.
 	if p.owner != nil {
 		p.DSN = embeddedDSN(p.t, p.owner)
 	}
-	return pgx.Connect(p.t.Context(), p.DSN)
+	// As in ROSIE, the DSN may have settings for a pool.
+	config, err := pgxpool.ParseConfig(p.DSN)
+	if err != nil {
+		return nil, err
+	}
+	return pgx.ConnectConfig(ctx, config.ConnConfig)
 }
