@@ -75,7 +75,7 @@ func Run(ctx context.Context, config Config) error {
 			return err
 		}
 		config.Endpoint.Ready = s.Ping
-		return rpc.Serve(ctx, config.Endpoint, func(g *grpc.Server) {
+		return rpc.Serve(ctx, config.Endpoint, func(g grpc.ServiceRegistrar) {
 			executorv1.RegisterExecutorServiceServer(g, &server.Server{Engine: e, Store: s})
 		})
 	})

@@ -48,7 +48,7 @@ func Run(ctx context.Context, config Config) error {
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return rpc.Serve(ctx, endpoint, func(s *grpc.Server) { rosiev1.RegisterRosieServiceServer(s, grpcapi.New(c)) })
+		return rpc.Serve(ctx, endpoint, func(s grpc.ServiceRegistrar) { rosiev1.RegisterRosieServiceServer(s, grpcapi.New(c)) })
 	})
 	group.Go(func() error { return serveHTTP(ctx, config, httpapi.New(c, policy)) })
 	if len(config.Load) > 0 {

@@ -243,7 +243,7 @@ func start(t testing.TB, executor *fakeExecutor, changes ...func(*gateway.Config
 	s.ended = sync.OnceValue(func() error { return <-ended })
 	var running sync.WaitGroup
 	running.Go(func() {
-		_ = rpc.Serve(t.Context(), endpoint, func(s *grpc.Server) { executorv1.RegisterExecutorServiceServer(s, executor) })
+		_ = rpc.Serve(t.Context(), endpoint, func(s grpc.ServiceRegistrar) { executorv1.RegisterExecutorServiceServer(s, executor) })
 	})
 	running.Go(func() { ended <- gateway.Run(t.Context(), config) })
 	t.Cleanup(func() {

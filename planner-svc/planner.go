@@ -28,7 +28,7 @@ func DefaultConfig() Config { return Config{BoundScale: 0.01} }
 // Run serves until ctx ends.
 func Run(ctx context.Context, config Config) error {
 	s := &server{settings: plan.Settings{BoundScale: config.BoundScale, MaterializeEveryStep: config.MaterializeEveryStep}}
-	return rpc.Serve(ctx, config.Endpoint, func(g *grpc.Server) { plannerv1.RegisterPlannerServiceServer(g, s) })
+	return rpc.Serve(ctx, config.Endpoint, func(g grpc.ServiceRegistrar) { plannerv1.RegisterPlannerServiceServer(g, s) })
 }
 
 type server struct {

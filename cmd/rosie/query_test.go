@@ -73,7 +73,7 @@ func serveCanned(t *testing.T) cannedExecutor {
 	var running sync.WaitGroup
 	running.Go(func() { _ = gateway.Run(t.Context(), config) })
 	running.Go(func() {
-		_ = rpc.Serve(t.Context(), endpoint, func(s *grpc.Server) { executorv1.RegisterExecutorServiceServer(s, executor) })
+		_ = rpc.Serve(t.Context(), endpoint, func(s grpc.ServiceRegistrar) { executorv1.RegisterExecutorServiceServer(s, executor) })
 	})
 	t.Cleanup(func() {
 		_ = conn.Close()

@@ -1,7 +1,6 @@
 package rpc
 
 import (
-	"context"
 	"encoding/json"
 	"fmt"
 	"net"
@@ -17,7 +16,6 @@ import (
 	"google.golang.org/grpc/resolver"
 	"google.golang.org/grpc/resolver/dns"
 	"google.golang.org/grpc/resolver/manual"
-	"google.golang.org/grpc/test/bufconn"
 
 	"github.com/rosie-sparql/rosie/services/telemetry"
 )
@@ -75,19 +73,6 @@ func Dial(target string, config DialConfig) (*grpc.ClientConn, error) {
 	list := manual.NewBuilderWithScheme("replicas")
 	list.InitialState(resolver.State{Endpoints: replicas})
 	return grpc.NewClient("replicas:///rosie", append(options, grpc.WithResolvers(list))...)
-}
-
-// InMemory returns the two ends of a connection within this process. Calls wait for the endpoint to be served.
-func InMemory() (Endpoint, *grpc.ClientConn) {
-	listener := bufconn.Listen(4 * socketBuffer)
-	conn, err := grpc.NewClient("passthrough:///memory", append(dialOptions(),
-		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return listener.DialContext(ctx) }),
-		grpc.WithDisableRetry(),
-	)...)
-	if err != nil {
-		panic(err) // Only a bad target or option fails, and these are fixed.
-	}
-	return Endpoint{Listener: listener}, conn
 }
 
 func dialOptions() []grpc.DialOption {

@@ -57,7 +57,7 @@ func serve(t *testing.T, e rpc.Endpoint, work func(context.Context) error) func(
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
 	go func() {
-		done <- rpc.Serve(ctx, e, func(s *grpc.Server) { rosiev1.RegisterRosieServiceServer(s, service{work: work}) })
+		done <- rpc.Serve(ctx, e, func(s grpc.ServiceRegistrar) { rosiev1.RegisterRosieServiceServer(s, service{work: work}) })
 	}()
 	stop := sync.OnceFunc(func() {
 		cancel()
@@ -83,12 +83,12 @@ func dial(t *testing.T, config rpc.DialConfig, listeners ...net.Listener) *grpc.
 	return conn
 }
 
-func update(ctx context.Context, conn *grpc.ClientConn) error {
+func update(ctx context.Context, conn grpc.ClientConnInterface) error {
 	_, err := rosiev1.NewRosieServiceClient(conn).Update(ctx, &rosiev1.UpdateRequest{})
 	return err
 }
 
-func dump(ctx context.Context, conn *grpc.ClientConn) error {
+func dump(ctx context.Context, conn grpc.ClientConnInterface) error {
 	stream, err := rosiev1.NewRosieServiceClient(conn).Dump(ctx, &rosiev1.DumpRequest{})
 	for err == nil {
 		_, err = stream.Recv()
@@ -282,9 +282,9 @@ func BenchmarkCall(b *testing.B) {
 	endpoint, conn := rpc.InMemory()
 	defer conn.Close()
 	go func() {
-		_ = rpc.Serve(b.Context(), endpoint, func(s *grpc.Server) { rosiev1.RegisterRosieServiceServer(s, service{work: succeed}) })
+		_ = rpc.Serve(b.Context(), endpoint, func(s grpc.ServiceRegistrar) { rosiev1.RegisterRosieServiceServer(s, service{work: succeed}) })
 	}()
-	for name, call := range map[string]func(context.Context, *grpc.ClientConn) error{"empty": update, "5MiB": dump} {
+	for name, call := range map[string]func(context.Context, grpc.ClientConnInterface) error{"empty": update, "5MiB": dump} {
 		b.Run(name, func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {

@@ -17,7 +17,6 @@ import (
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
-	"google.golang.org/grpc/test/bufconn"
 
 	"github.com/rosie-sparql/rosie/services/telemetry"
 )
@@ -61,13 +60,20 @@ type Endpoint struct {
 	Drain time.Duration
 	// MaxMessage is the size in bytes of the largest message accepted. Zero means 1 GiB.
 	MaxMessage int
+
+	memory *Memory
 }
 
 // Serve answers calls until ctx ends, and returns once every handler has. It closes the endpoint's listeners.
 // Errors that handlers return become statuses by fault.Status.
-func Serve(ctx context.Context, e Endpoint, register func(*grpc.Server)) error {
-	server := grpc.NewServer(e.options()...)
-	register(server)
+func Serve(ctx context.Context, e Endpoint, register func(grpc.ServiceRegistrar)) error {
+	unary, stream := interceptors()
+	unary, stream = append(unary, e.Unary...), append(stream, e.Stream...)
+	server := grpc.NewServer(append(e.options(), grpc.ChainUnaryInterceptor(unary...), grpc.ChainStreamInterceptor(stream...))...)
+	register(registrar{server, e.memory, stream})
+	if e.memory != nil {
+		defer context.AfterFunc(ctx, e.memory.handlers.Clear)()
+	}
 	health := &health{server: server, ready: e.Ready, stopping: ctx.Done()}
 	grpc_health_v1.RegisterHealthServer(server, health)
 	reflection.Register(server)
@@ -96,10 +102,7 @@ func Serve(ctx context.Context, e Endpoint, register func(*grpc.Server)) error {
 }
 
 func (e Endpoint) options() []grpc.ServerOption {
-	unary, stream := interceptors()
 	options := []grpc.ServerOption{
-		grpc.ChainUnaryInterceptor(append(unary, e.Unary...)...),
-		grpc.ChainStreamInterceptor(append(stream, e.Stream...)...),
 		grpc.MaxRecvMsgSize(cmp.Or(e.MaxMessage, maxMessage)),
 		grpc.StaticStreamWindowSize(streamWindow),
 		grpc.StaticConnWindowSize(connectionWindow),
@@ -110,7 +113,7 @@ func (e Endpoint) options() []grpc.ServerOption {
 		grpc.WaitForHandlers(true),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: pingInterval / 3, PermitWithoutStream: true}),
 	}
-	if _, inMemory := e.Listener.(*bufconn.Listener); !inMemory {
+	if e.memory == nil {
 		options = append(options, grpc.KeepaliveParams(keepalive.ServerParameters{
 			MaxConnectionAge: maxConnectionAge, Time: 2 * pingInterval, Timeout: pingTimeout,
 		}))

@@ -33,16 +33,25 @@ func (r *run) leadingSolutions(op *algebrav1.OrderBy, d demand, top int, emit em
 		}
 		return err
 	}
-	// Terms of equal rank may sort either way, so the last rank of a batch waits for the next.
 	var terms, ranks []int64
-	err := r.fetch(statement, max(64, 4*top), func(t *table.Table) error {
+	size, done := max(64, 4*top), 0
+	err := r.fetch(statement, size, func(t *table.Table) error {
 		terms, ranks = append(terms, t.Cols[0]...), append(ranks, t.Cols[1]...)
-		whole := slices.Index(ranks, ranks[len(ranks)-1])
-		ready := terms[:whole:whole]
-		if terms, ranks = terms[whole:], ranks[whole:]; whole == 0 {
-			return nil
+		for {
+			// Terms of equal rank may sort either way, so they go together. The last rank may not be whole yet.
+			end := min(size, len(ranks)-1)
+			if end, _ = slices.BinarySearch(ranks, ranks[end]); end == 0 {
+				if end, _ = slices.BinarySearch(ranks, ranks[0]+1); end == len(ranks) {
+					return nil
+				}
+			}
+			if err := from(terms[:end:end]); err != nil {
+				return err
+			}
+			// Next, a little more than should give the rest at the rate so far.
+			terms, ranks, done = terms[end:], ranks[end:], done+end
+			size = 64 + min(4*done, done*(top-solutions)*5/4/max(1, solutions))
 		}
-		return from(ready)
 	})
 	if err == nil && len(terms) > 0 {
 		err = from(terms)

@@ -229,7 +229,7 @@ func (a *adaptive) extend(prefix *algebrav1.Node, s *state, probing bool) *algeb
 		if probing || !e.independent {
 			c.bound, c.outer = a.boundAmong(algebra.Mentioned(n), outer), outer
 		}
-		if e.probe || probing {
+		if e.probe && !a.MaterializeEveryStep || probing {
 			return algebra.WithMethod(plan(n, c), algebrav1.Method_METHOD_PROBE)
 		}
 		return algebra.WithMethod(plan(n, c), algebrav1.Method_METHOD_HASH)

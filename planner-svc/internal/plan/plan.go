@@ -14,7 +14,7 @@ import (
 type Settings struct {
 	// BoundScale scales the paper's upper bounds down.
 	BoundScale float64
-	// MaterializeEveryStep ends a step after every item.
+	// MaterializeEveryStep ends a step after every item, and has small data sampled and joined as large data is.
 	MaterializeEveryStep bool
 }
 

@@ -48,6 +48,9 @@ func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *sta
 			// If there are fewer solutions than expected, LIMIT saves nothing.
 			cost *= max(share, 0.1)
 		}
+		if x.MaterializeEveryStep && len(sampled) == 0 && prefix == nil {
+			cost = max(cost, dear)
+		}
 		if cost < dear || x.spent > probeShare*cost || len(sampled) == maxProbes || !x.worthProbing(path) || x.err != nil {
 			if len(sampled) > 0 && best.cost-start.cost > (confirmed.cost-start.cost)/2 && x.worthProbing(path) {
 				best = confirmed
