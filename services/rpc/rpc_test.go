@@ -295,3 +295,38 @@ func BenchmarkCall(b *testing.B) {
 		})
 	}
 }
+
+// A handler that is waiting to send holds a connection to PostgreSQL, so it must end when its caller goes away.
+func TestInMemoryHandlerEndsWithItsCaller(t *testing.T) {
+	endpoint, conn := rpc.InMemory()
+	defer conn.Close()
+	ended := make(chan error, 1)
+	endpoint.Stream = append(endpoint.Stream, func(server any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, next grpc.StreamHandler) error {
+		err := next(server, stream)
+		for err == nil {
+			err = stream.SendMsg(&rosiev1.DumpResponse{})
+		}
+		ended <- err
+		return err
+	})
+	serve(t, endpoint, succeed)
+	if err := update(t.Context(), conn); err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	stream, err := rosiev1.NewRosieServiceClient(conn).Dump(ctx, &rosiev1.DumpRequest{})
+	if err == nil {
+		_, err = stream.Recv()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	cancel()
+	if err := <-ended; status.Code(err) != codes.Canceled {
+		t.Errorf("the handler ended with %v", err)
+	}
+	if _, err := stream.Recv(); status.Code(err) != codes.Canceled {
+		t.Errorf("the stream ended with %v", err)
+	}
+}
