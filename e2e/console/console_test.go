@@ -109,7 +109,11 @@ func TestConsole(t *testing.T) {
 		b.write("SELECT * { ?s ")
 		b.press("raisedB")
 		b.see(".cm-tooltip-autocomplete", "water:raisedBy")
-		b.click(".cm-tooltip-autocomplete li")
+		// The list takes no pick until it has caught up with the last key.
+		b.await("the pick to be taken", func() bool {
+			b.eval(`document.querySelector(".cm-tooltip-autocomplete li")?.dispatchEvent(new MouseEvent("mousedown", {bubbles: true}))`)
+			return strings.Contains(b.text(".cm-line"), "raisedBy")
+		})
 		b.expect(".cm-line", "PREFIX water: <http://example.org/water/>|SELECT * { ?s water:raisedBy")
 	})
 
