@@ -16,7 +16,7 @@ import (
 func (w *Writer) loadFirst(ctx context.Context, staged *stage) (done bool, inserted uint64, err error) {
 	s, conn := w.store, w.conn
 	var occupied bool
-	if err := conn.QueryRow(ctx, s.qualify(`SELECT EXISTS (SELECT FROM rosie.quad)`)).Scan(&occupied); occupied || err != nil {
+	if err := conn.QueryRow(ctx, s.qualify(`SELECT EXISTS (SELECT 1 FROM rosie.quad)`)).Scan(&occupied); occupied || err != nil {
 		return false, 0, err
 	}
 	load, err := w.resolve(ctx, staged, nil)

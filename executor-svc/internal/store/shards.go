@@ -69,7 +69,9 @@ func (s *Store) distribute(ctx context.Context) error {
 const (
 	// Each connection to a worker would keep a snapshot of its own age, and one for terms could be older than one for
 	// the quads that use them. The lock is left out as it would be sent to every worker.
-	beginShardedRead = `BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY; SET LOCAL citus.propagate_set_commands = 'local'; SET LOCAL jit = off`
+	beginShardedRead = `BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY`
+	// Each of these must be sent on its own, as Citus passes on the whole text in which it finds a SET.
+	beginShardedQuery = beginShardedRead + `; SET LOCAL citus.propagate_set_commands = 'local'; SET LOCAL jit = off`
 
 	shardedFindIDs    = `SELECT k.place, d.id FROM unnest($1::uuid[]) WITH ORDINALITY k (hash, place) JOIN rosie.term d USING (hash)`
 	shardedFindTerms  = `SELECT id, term FROM rosie.term WHERE id = ANY ((SELECT $1::bigint[])::bigint[])`

@@ -131,7 +131,7 @@ func (s *Store) beginIn(ctx context.Context, pool *pgxpool.Pool, held *pgxpool.C
 	if !s.Sharded() {
 		snapshot.pool = pool
 	}
-	for statement := range strings.SplitSeq(s.form(beginRead, beginShardedRead), "; ") {
+	for statement := range strings.SplitSeq(s.form(beginRead, beginShardedQuery), "; ") {
 		snapshot.wire.queue(statement)
 	}
 	return snapshot

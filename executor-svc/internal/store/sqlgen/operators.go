@@ -196,7 +196,8 @@ func (c *compiler) project(op *algebrav1.Project, h hints) *relation {
 
 func (c *compiler) distinct(r *relation) *relation {
 	if len(r.vars) == 0 {
-		return c.enclose(r, " LIMIT 1")
+		// Citus can't pass on a result that has no columns.
+		return c.subquery(r.selectSQL([]string{"1"})+" LIMIT 1", nil, nil)
 	}
 	sql := "SELECT DISTINCT" + strings.TrimPrefix(r.selectSQL(r.columns(r.vars)), "SELECT")
 	return c.subquery(sql, r.vars, func(name string) bool { return r.bindings[name].certain })
