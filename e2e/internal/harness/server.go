@@ -107,7 +107,7 @@ func (s *Server) command(args ...string) *exec.Cmd {
 	s.t.Helper()
 	path, err := exec.LookPath(args[0])
 	for _, pattern := range []string{"/usr/sbin/", "/usr/lib/postgresql/*/bin/"} {
-		if found, _ := filepath.Glob(pattern + args[0]); len(found) > 0 {
+		if found, _ := filepath.Glob(pattern + args[0]); len(found) > 0 && err != nil {
 			path, err = found[len(found)-1], nil
 		}
 	}
@@ -118,7 +118,7 @@ func (s *Server) command(args ...string) *exec.Cmd {
 	if cmd.Dir, cmd.SysProcAttr = s.dir, endWithParent(); cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{}
 	}
-	cmd.SysProcAttr.Credential = s.account()
+	cmd.SysProcAttr.Credential, cmd.Env = s.account(), append(os.Environ(), "HOME="+s.dir)
 	return cmd
 }
 

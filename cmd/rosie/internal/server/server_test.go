@@ -34,3 +34,17 @@ func TestSize(t *testing.T) {
 		}
 	}
 }
+
+func TestDSNList(t *testing.T) {
+	for text, want := range map[string]dsnList{
+		"postgres://a,b/db":                {"postgres://a,b/db"},
+		"postgres://a/db\npostgresql://b/": {"postgres://a/db", "postgresql://b/"},
+		"host=a password=postgres://":      {"host=a password=postgres://"},
+		"":                                 nil,
+	} {
+		var got dsnList
+		if err := got.Set(text); err != nil || !slices.Equal(got, want) {
+			t.Errorf("%q: got %q, %v", text, []string(got), err)
+		}
+	}
+}
