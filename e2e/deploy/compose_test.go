@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"strings"
 	"testing"
 
 	"github.com/compose-spec/compose-go/v2/loader"
@@ -12,17 +13,40 @@ import (
 	"github.com/rosie-sparql/rosie/e2e/internal/harness"
 )
 
-func TestCompose(t *testing.T) {
-	t.Parallel()
+func loadCompose(t *testing.T, more ...string) *types.Project {
 	// This is the loader of Docker Compose, with its checks of the schema and of references.
 	project, err := loader.LoadWithContext(t.Context(), types.ConfigDetails{
 		WorkingDir:  "../../deploy",
-		ConfigFiles: types.ToConfigFiles([]string{"../../deploy/compose.yaml"}),
+		ConfigFiles: types.ToConfigFiles(append([]string{"../../deploy/compose.yaml"}, more...)),
 		Environment: types.Mapping{"ROSIE_KEY": "key"},
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
+	return project
+}
+
+func TestComposeAddsEveryCitusWorker(t *testing.T) {
+	services := loadCompose(t, "../../deploy/compose.citus.yaml").Services
+	setup, workers := services["add-workers"], 0
+	for name, service := range services {
+		if !strings.HasPrefix(name, "worker") {
+			continue
+		}
+		workers++
+		added := strings.Contains(strings.Join(setup.Command, " "), "citus_add_node('"+name+"'")
+		if !added || setup.DependsOn[name].Condition != types.ServiceConditionHealthy || service.Image != services["postgres"].Image {
+			t.Errorf("%s is not added once it is healthy, or has another image than the coordinator", name)
+		}
+	}
+	if waits := services["executor"].DependsOn["add-workers"].Condition; workers < 2 || waits != types.ServiceConditionCompletedSuccessfully {
+		t.Errorf("there are %d workers, and the executor waits for %q", workers, waits)
+	}
+}
+
+func TestCompose(t *testing.T) {
+	t.Parallel()
+	project := loadCompose(t)
 	var containers []container
 	for name, service := range project.Services {
 		for _, port := range service.Ports {

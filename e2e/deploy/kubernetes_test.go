@@ -152,7 +152,10 @@ func checkReferences(t *testing.T, m manifests) {
 func checkNetwork(t *testing.T, m manifests) {
 	callers := m.pods()
 	callers["a stranger"] = &corev1.PodTemplateSpec{}
-	needed := map[string]string{"rosie-executor": "rosie-gateway", "rosie-planner": "rosie-executor", "rosie-postgres": "rosie-executor"}
+	needed := map[string][]string{
+		"rosie-executor": {"rosie-gateway"}, "rosie-planner": {"rosie-executor"},
+		"rosie-postgres": {"rosie-executor", "rosie-worker"}, "rosie-worker": {"rosie-postgres", "rosie-worker"},
+	}
 	for name, pod := range m.pods() {
 		port := cmp.Or(portOf(pod, intstr.FromString("grpc")), portOf(pod, intstr.FromString("postgres")))
 		for callerName, caller := range callers {
@@ -168,7 +171,7 @@ func checkNetwork(t *testing.T, m manifests) {
 					admitted = admitted || (from || rule.From == nil) && (to || rule.Ports == nil)
 				}
 			}
-			if got, want := admitted || !guarded, name == "rosie-gateway" || needed[name] == callerName; got != want {
+			if got, want := admitted || !guarded, name == "rosie-gateway" || slices.Contains(needed[name], callerName); got != want {
 				t.Errorf("%s reaches %s: %v, want %v", callerName, name, got, want)
 			}
 		}

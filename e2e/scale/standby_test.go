@@ -228,7 +228,7 @@ func TestARecoveryConflictIsRetried(t *testing.T) {
 	// The query waits for this endpoint with its snapshot open.
 	var calls atomic.Int32
 	called, proceed := make(chan struct{}), make(chan struct{})
-	endpoint := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+	endpoint := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		if calls.Add(1) == 1 {
 			close(called)
 			select {
