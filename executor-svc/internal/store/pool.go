@@ -38,7 +38,10 @@ func poolSettings(dsn string, connections int) (*pgxpool.Config, error) {
 	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "rosie")
 	// By default pgx only drops the connection, and the server works on.
 	conn.BuildContextWatcherHandler = func(c *pgconn.PgConn) ctxwatch.Handler {
-		return &pgconn.CancelRequestContextWatcherHandler{Conn: c, DeadlineDelay: 500 * time.Millisecond}
+		return canceller{&pgconn.CancelRequestContextWatcherHandler{Conn: c, DeadlineDelay: 500 * time.Millisecond}}
+	}
+	settings.PrepareConn = func(_ context.Context, c *pgx.Conn) (bool, error) {
+		return c.PgConn().CustomData()[cancelledKey] == nil, nil
 	}
 	settings.BeforeConnect = new(poolerCheck).adapt
 	settings.AfterConnect = func(_ context.Context, c *pgx.Conn) error {
@@ -86,4 +89,17 @@ func (p *poolerCheck) adapt(ctx context.Context, config *pgx.ConnConfig) error {
 		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	}
 	return nil
+}
+
+const cancelledKey = "rosie.cancelled"
+
+// canceller marks a connection on which it has cancelled, for the pool to drop. The cancel request may still be on its
+// way, and must not hit the next user's statement.
+type canceller struct {
+	*pgconn.CancelRequestContextWatcherHandler
+}
+
+func (c canceller) HandleUnwatchAfterCancel() {
+	c.CancelRequestContextWatcherHandler.HandleUnwatchAfterCancel()
+	c.Conn.CustomData()[cancelledKey] = true
 }
