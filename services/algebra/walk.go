@@ -64,7 +64,7 @@ func Slots(n *algebrav1.Node) []*algebrav1.Slot {
 	case *algebrav1.Node_Triple:
 		return TripleSlots(op.Triple)
 	case *algebrav1.Node_Path:
-		return []*algebrav1.Slot{op.Path.GetSubject(), nil, op.Path.GetObject(), op.Path.GetGraph()}
+		return []*algebrav1.Slot{op.Path.GetSubject(), nil, op.Path.GetObject()}
 	case *algebrav1.Node_Graph:
 		return []*algebrav1.Slot{op.Graph.GetName()}
 	case *algebrav1.Node_Service:

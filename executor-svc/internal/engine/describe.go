@@ -22,8 +22,8 @@ const (
 // unmeasured stands for a predicate that is too new or too rare to have figures.
 var unmeasured = &store.PredicateStatistics{
 	Count:    100,
-	Subjects: store.Degrees{Distinct: 50, Max: 100, SumOfSquares: 400, MaxOfRest: 100},
-	Objects:  store.Degrees{Distinct: 50, Max: 100, SumOfSquares: 400, MaxOfRest: 100},
+	Subjects: store.Degrees{Distinct: 50, Max: 100, MaxOfRest: 100},
+	Objects:  store.Degrees{Distinct: 50, Max: 100, MaxOfRest: 100},
 }
 
 // describe returns what the statistics say of a triple pattern, or of the single steps of a path.
@@ -62,13 +62,13 @@ func (r *run) describe(n *algebrav1.Node) *plannerv1.PatternStatistics {
 	}
 	rows := figures.GetRows()
 	for _, d := range degrees {
-		place := &plannerv1.PlaceStatistics{Distinct: rows, MaxDegree: 1, WeightedDegree: 1}
+		place := &plannerv1.PlaceStatistics{Distinct: rows, MaxDegree: 1}
 		switch {
 		case d == nil:
 			place.Occurrences, place.Distinct = of.Count, min(rows, float64(len(r.statistics.Predicates)))
-			place.MaxDegree, place.WeightedDegree = figures.GetMaxRows(), rows/max(1, place.GetDistinct())
+			place.MaxDegree = figures.GetMaxRows()
 		case ids[subject] == 0 && ids[object] == 0:
-			place.Distinct, place.MaxDegree, place.WeightedDegree = d.Distinct, d.Max, d.SumOfSquares/max(1, of.Count)
+			place.Distinct, place.MaxDegree = d.Distinct, d.Max
 		}
 		figures.Places = append(figures.Places, place)
 	}
@@ -107,7 +107,6 @@ func (r *run) anyOf(predicates []int64) *store.PredicateStatistics {
 		p := r.predicate(id)
 		sum.Count += p.Count
 		sum.Subjects.Distinct += max(p.Subjects.Distinct, p.Objects.Distinct)
-		sum.Subjects.SumOfSquares += max(p.Subjects.SumOfSquares, p.Objects.SumOfSquares)
 		sum.Subjects.Max += max(p.Subjects.Max, p.Objects.Max)
 	}
 	sum.Subjects.MaxOfRest = sum.Subjects.Max
@@ -120,7 +119,7 @@ func (r *run) anyPredicate(subject, object int64) *store.PredicateStatistics {
 	all := &store.PredicateStatistics{Count: r.statistics.Quads}
 	all.Subjects.Distinct, all.Objects.Distinct = r.statistics.Subjects, r.statistics.Objects
 	add := func(sum, d *store.Degrees, id int64) {
-		sum.Max, sum.MaxOfRest, sum.SumOfSquares = sum.Max+d.Max, sum.MaxOfRest+d.MaxOfRest, sum.SumOfSquares+d.SumOfSquares
+		sum.Max, sum.MaxOfRest = sum.Max+d.Max, sum.MaxOfRest+d.MaxOfRest
 		if degree, ok := d.Frequent[id]; ok {
 			sum.Frequent = map[int64]float64{id: sum.Frequent[id] + degree}
 		}

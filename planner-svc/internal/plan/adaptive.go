@@ -122,8 +122,13 @@ func (a *adaptive) arrange(s *sequence, c context) *algebrav1.Node {
 // run is Algorithm 1's loop. It returns the last table, if it had any made, and the order for the rest.
 func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, path []*state) {
 	var rest []*item
-	for attempts := 0; ; {
-		end := x.choose(prefix, start, rest)
+	for attempts, surprised := 0, false; ; {
+		var end *state
+		if len(rest) > longSequence && !surprised {
+			end, x.response.Order = x.follow(start, rest), names(rest)
+		} else {
+			end = x.choose(prefix, start, rest)
+		}
 		path = end.path(start)
 		length, reason := x.nextCheckpoint(path)
 		if length == 0 || attempts == maxAttempts || x.err != nil {
@@ -145,7 +150,7 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 		if table == nil {
 			size.rows *= overrun
 		}
-		x.correct(reached, size)
+		surprised = x.correct(reached, size)
 		if table == nil {
 			if attempts++; observation.GetOutOfMemory() {
 				attempts = max(attempts, maxAttempts-1)
@@ -169,18 +174,21 @@ const (
 	maxCheckpointRows = 1e6
 )
 
-// correct records the actual size of a prefix. If that is a surprise, the sizes that samples gave are not to be trusted.
-func (x *search) correct(reached *state, size measured) {
+// correct records the actual size of a prefix, and reports whether that is a surprise. The sizes that samples gave are
+// then not to be trusted.
+func (x *search) correct(reached *state, size measured) (surprise bool) {
 	if x.sizes == nil {
 		x.sizes, x.fanOuts = map[uint64]measured{}, map[approach]ratio{}
 	}
-	if factor := max(1, size.rows) / max(1, reached.rows); factor > 3 || factor < 1.0/3 {
+	factor := max(1, size.rows) / max(1, reached.rows)
+	if surprise = factor > 3 || factor < 1.0/3; surprise {
 		clear(x.sizes)
 		if reached.before.last != nil {
 			x.fanOuts[x.approachOf(reached.last, reached.before)] = ratio{in: reached.before.rows, out: max(minRows, size.rows)}
 		}
 	}
 	x.sizes[reached.key] = size
+	return surprise
 }
 
 // nextCheckpoint returns after how many items of an order to materialize and why, or 0 to run them all. It is worth
@@ -211,7 +219,7 @@ func (x *search) nextCheckpoint(path []*state) (int, string) {
 		grows := s.rows > 1.5*s.before.rows && s.before.upper > 1
 		inDoubt := !s.trusted && (slack > 2 || s.before.upper > 1) || grows && slack > overrun
 		if inDoubt && atWorst >= dear && (path[i+1].last.kind != filter || path[i+1].last.hasExists()) {
-			return i + 1, fmt.Sprintf("%d joins depend on an estimate of %.3g that may be up to %.3g", joins, s.rows, s.upper)
+			return i + 1, fmt.Sprintf("%d joins depend on an estimate of %s that may be up to %s", joins, rowsText(s.rows), rowsText(s.upper))
 		}
 	}
 	return 0, ""

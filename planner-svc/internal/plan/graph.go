@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 	"strconv"
+	"strings"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
@@ -178,6 +179,9 @@ func (g *graph) describe() *rosiev1.QueryGraph {
 		switch {
 		case v.node.GetPattern() != 0 || v.node.GetTable() != nil:
 			described = &rosiev1.Vertex{Id: text(v.node), Kind: rosiev1.VertexKind_VERTEX_KIND_PATTERN, Label: algebra.FormatPattern(v.node), Weight: v.weight}
+			if table := v.node.GetTable(); table != nil {
+				described.Label = "VALUES (?" + strings.Join(table.GetVariables(), " ?") + ")"
+			}
 		case v.node != nil:
 			described.Label = text(v.node)
 			fallthrough

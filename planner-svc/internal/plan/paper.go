@@ -90,7 +90,7 @@ func (p paper) nextCheckpoint(prefix *algebrav1.Node, order []*item) (checkpoint
 			planned, swapped := p.after(p.after(c, it), other), p.after(p.after(c, other), it)
 			if upper := max(planned.upper, swapped.upper); p.BoundScale*upper > planned.estimate {
 				pair := names([]*item{it, other})
-				at.reason = fmt.Sprintf("with %s and %s the estimate is %.3g, but the bound is %.3g", pair[0], pair[1], planned.estimate, upper)
+				at.reason = fmt.Sprintf("with %s and %s the estimate is %s, but the bound is %s", pair[0], pair[1], rowsText(planned.estimate), rowsText(upper))
 				return at, i
 			}
 		}

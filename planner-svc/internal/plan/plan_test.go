@@ -95,7 +95,7 @@ func TestThePapersBoundsExample(t *testing.T) {
 	expectBounds(t, posts+"?p content ?c 500 ?u creator ?p 200", 5000, 1, 1.4e4)
 
 	p, s := paperFor(t, posts+"?p content ?c 500 ?u creator ?p 200", 5000)
-	if at, length := p.nextCheckpoint(nil, s.items); length != 1 || !strings.Contains(at.reason, "7e+06") {
+	if at, length := p.nextCheckpoint(nil, s.items); length != 1 || !strings.Contains(at.reason, "7000000") {
 		t.Errorf("%d patterns are materialized because %q; want the first, because of the other order's bound", length, at.reason)
 	}
 }

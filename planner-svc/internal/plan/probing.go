@@ -17,7 +17,8 @@ const (
 	dear = 2500
 	// probeShare is the most that probes may cost, as a share of the best plan that they have confirmed.
 	probeShare = 0.3
-	maxProbes  = 12
+	// maxProbedItems bounds the probes for one choice by the items in them all, for each takes a search too.
+	maxProbedItems = 100
 	// A sample has between so many rows.
 	minSample, maxSample = 64, 512
 	// trustedMatches is how many rows a stage has to give for its estimate to be relied on.
@@ -51,7 +52,7 @@ func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *sta
 		if x.MaterializeEveryStep && len(sampled) == 0 && prefix == nil {
 			cost = max(cost, dear)
 		}
-		if cost < dear || x.spent > probeShare*cost || len(sampled) == maxProbes || !x.worthProbing(path) || x.err != nil {
+		if cost < dear || x.spent > probeShare*cost || len(sampled)*len(x.items) >= maxProbedItems || !x.worthProbing(path) || x.err != nil {
 			if len(sampled) > 0 && best.cost-start.cost > (confirmed.cost-start.cost)/2 && x.worthProbing(path) {
 				best = confirmed
 			}

@@ -41,10 +41,18 @@ func (a *adaptive) newSearch(s *sequence, wanted uint64) *search {
 	return &search{adaptive: a, sequence: s, wanted: float64(wanted)}
 }
 
+// numbersOf returns the numbers of the variables that an item reads.
+func (a *adaptive) numbersOf(it *item) []int {
+	for _, name := range it.reads[len(it.numbers):] {
+		it.numbers = append(it.numbers, a.numbers[name])
+	}
+	return it.numbers
+}
+
 func (x *search) approachOf(it *item, s *state) approach {
 	key := approach{item: it.index}
-	for i, name := range it.reads {
-		if s.vars[x.numbers[name]].distinct > 0 {
+	for i, number := range x.numbersOf(it) {
+		if s.vars[number].distinct > 0 {
 			key.bound |= 1 << (i % 64)
 		}
 	}
@@ -138,7 +146,7 @@ func (x *search) choices(s *state) []*item {
 	begun := s.last != nil || slices.Contains(s.placed, true)
 	seeded := begun || slices.ContainsFunc(s.vars, func(v variable) bool { return v.distinct > 0 })
 	certain := func(name string) bool { return s.vars[x.numbers[name]].certain }
-	bound := func(name string) bool { return s.vars[x.numbers[name]].distinct > 0 }
+	bound := func(number int) bool { return s.vars[number].distinct > 0 }
 	var chosen []*item
 	best := rest
 	for _, it := range x.items {
@@ -146,7 +154,7 @@ func (x *search) choices(s *state) []*item {
 			continue
 		}
 		class := rest
-		switch connected := !seeded || slices.ContainsFunc(it.reads, bound); {
+		switch connected := !seeded || slices.ContainsFunc(x.numbersOf(it), bound); {
 		case it.kind == and && connected:
 			class = narrowing
 		case it.kind == and:
@@ -185,6 +193,9 @@ func (x *search) begin(seed *state) *state {
 // best returns the end of the cheapest order found, from a seed.
 func (x *search) best(seed *state) *state { return x.bestFrom(x.begin(seed)) }
 
+// longSequence is the number of items past which the search is greedy, and is repeated only after a surprise.
+const longSequence = 24
+
 // bestFrom returns the end of the cheapest way found to finish a prefix. Each first move gets a beam of its own:
 // in a shared one, a start that pays up front would be crowded out by those that put the cost off.
 func (x *search) bestFrom(start *state) *state {
@@ -195,8 +206,8 @@ func (x *search) bestFrom(start *state) *state {
 	starts, width := 16, 4
 	if n := len(x.items); n > 150 {
 		starts, width = 1, 1
-	} else if n > 24 {
-		starts, width = 4, 1
+	} else if n > longSequence {
+		starts, width = 3, 1
 	}
 	var best *state
 	for _, first := range firsts[:min(starts, len(firsts))] {
@@ -232,13 +243,17 @@ func (x *search) price(end *state) float64 {
 
 // moves returns the moves from some states, the most promising first: each row that a move leaves will cost more.
 func (x *search) moves(states []*state) []move {
-	var moves []move
+	moves := make([]move, 0, 16)
 	for _, s := range states {
 		for _, it := range x.choices(s) {
 			moves = append(moves, x.evaluate(s, it))
 		}
 	}
 	promise := func(m move) float64 { return m.from.cost + m.effect.cost + m.rows*fetchCost }
-	slices.SortStableFunc(moves, func(a, b move) int { return cmp.Compare(promise(a), promise(b)) })
+	order := func(a, b move) int { return cmp.Compare(promise(a), promise(b)) }
+	if len(moves) > 0 && len(x.items) > longSequence && states[0].last != nil {
+		return []move{slices.MinFunc(moves, order)}
+	}
+	slices.SortStableFunc(moves, order)
 	return moves
 }

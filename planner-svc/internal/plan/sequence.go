@@ -30,6 +30,8 @@ type item struct {
 	// adds has the variables that it binds, and reads all that its outcome depends on, those included.
 	adds  algebra.Scope
 	reads algebra.Vars
+	// numbers caches the adaptive strategy's numbers for reads.
+	numbers []int
 	// barrier is whether nothing may pass it: RAND() is drawn once for each solution, so it matters how many there are.
 	barrier bool
 	// redundant is whether it may be left out.

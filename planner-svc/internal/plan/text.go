@@ -64,9 +64,14 @@ func operandText(n *algebrav1.Node) string {
 
 func filterText(condition *algebrav1.Expression) string {
 	var parts []string
-	for _, pattern := range algebra.ExistsPatterns(condition) {
-		parts = append(parts, "EXISTS "+text(pattern))
-	}
+	keyword := "EXISTS "
+	algebra.WalkExpression(condition, func(e *algebrav1.Expression) {
+		if call := e.GetCall(); call.GetFunction() == algebrav1.Function_FUNCTION_NOT && call.GetArguments()[0].GetExists() != nil {
+			keyword = "NOT EXISTS "
+		} else if pattern := e.GetExists(); pattern != nil {
+			parts, keyword = append(parts, keyword+text(pattern)), "EXISTS "
+		}
+	})
 	if parts == nil {
 		for _, name := range algebra.ExpressionVariables(condition) {
 			parts = append(parts, "?"+name)
@@ -93,6 +98,14 @@ func operatorName(n *algebrav1.Node) string {
 		return "LIMIT"
 	}
 	return "AND"
+}
+
+// rowsText returns a number of rows for people to read.
+func rowsText(rows float64) string {
+	if rows < 10 || rows >= 1e12 {
+		return strconv.FormatFloat(rows, 'g', 2, 64)
+	}
+	return strconv.FormatFloat(rows, 'f', 0, 64)
 }
 
 // names returns a short name for each item.

@@ -702,9 +702,7 @@ type Path struct {
 	// The path.
 	Expression *PathExpression `protobuf:"bytes,2,opt,name=expression,proto3" json:"expression,omitempty"`
 	// Where it ends.
-	Object *Slot `protobuf:"bytes,3,opt,name=object,proto3" json:"object,omitempty"`
-	// As in Triple.
-	Graph         *Slot `protobuf:"bytes,4,opt,name=graph,proto3" json:"graph,omitempty"`
+	Object        *Slot `protobuf:"bytes,3,opt,name=object,proto3" json:"object,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -756,13 +754,6 @@ func (x *Path) GetExpression() *PathExpression {
 func (x *Path) GetObject() *Slot {
 	if x != nil {
 		return x.Object
-	}
-	return nil
-}
-
-func (x *Path) GetGraph() *Slot {
-	if x != nil {
-		return x.Graph
 	}
 	return nil
 }
@@ -2206,14 +2197,13 @@ const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\asubject\x18\x01 \x01(\v2\x16.rosie.algebra.v1.SlotR\asubject\x124\n" +
 	"\tpredicate\x18\x02 \x01(\v2\x16.rosie.algebra.v1.SlotR\tpredicate\x12.\n" +
 	"\x06object\x18\x03 \x01(\v2\x16.rosie.algebra.v1.SlotR\x06object\x12,\n" +
-	"\x05graph\x18\x04 \x01(\v2\x16.rosie.algebra.v1.SlotR\x05graph\"\xd8\x01\n" +
+	"\x05graph\x18\x04 \x01(\v2\x16.rosie.algebra.v1.SlotR\x05graph\"\xaa\x01\n" +
 	"\x04Path\x120\n" +
 	"\asubject\x18\x01 \x01(\v2\x16.rosie.algebra.v1.SlotR\asubject\x12@\n" +
 	"\n" +
 	"expression\x18\x02 \x01(\v2 .rosie.algebra.v1.PathExpressionR\n" +
 	"expression\x12.\n" +
-	"\x06object\x18\x03 \x01(\v2\x16.rosie.algebra.v1.SlotR\x06object\x12,\n" +
-	"\x05graph\x18\x04 \x01(\v2\x16.rosie.algebra.v1.SlotR\x05graph\"\xaa\x01\n" +
+	"\x06object\x18\x03 \x01(\v2\x16.rosie.algebra.v1.SlotR\x06object\"\xaa\x01\n" +
 	"\x0ePathExpression\x12:\n" +
 	"\boperator\x18\x01 \x01(\x0e2\x1e.rosie.algebra.v1.PathOperatorR\boperator\x12\x1e\n" +
 	"\n" +
@@ -2398,44 +2388,43 @@ var file_rosie_algebra_v1_algebra_proto_depIdxs = []int32{
 	3,  // 23: rosie.algebra.v1.Path.subject:type_name -> rosie.algebra.v1.Slot
 	6,  // 24: rosie.algebra.v1.Path.expression:type_name -> rosie.algebra.v1.PathExpression
 	3,  // 25: rosie.algebra.v1.Path.object:type_name -> rosie.algebra.v1.Slot
-	3,  // 26: rosie.algebra.v1.Path.graph:type_name -> rosie.algebra.v1.Slot
-	1,  // 27: rosie.algebra.v1.PathExpression.operator:type_name -> rosie.algebra.v1.PathOperator
-	6,  // 28: rosie.algebra.v1.PathExpression.operands:type_name -> rosie.algebra.v1.PathExpression
-	2,  // 29: rosie.algebra.v1.Join.inputs:type_name -> rosie.algebra.v1.Node
-	2,  // 30: rosie.algebra.v1.LeftJoin.left:type_name -> rosie.algebra.v1.Node
-	2,  // 31: rosie.algebra.v1.LeftJoin.right:type_name -> rosie.algebra.v1.Node
-	26, // 32: rosie.algebra.v1.LeftJoin.condition:type_name -> rosie.algebra.v1.Expression
-	2,  // 33: rosie.algebra.v1.Minus.left:type_name -> rosie.algebra.v1.Node
-	2,  // 34: rosie.algebra.v1.Minus.right:type_name -> rosie.algebra.v1.Node
-	2,  // 35: rosie.algebra.v1.Union.inputs:type_name -> rosie.algebra.v1.Node
-	2,  // 36: rosie.algebra.v1.Filter.input:type_name -> rosie.algebra.v1.Node
-	26, // 37: rosie.algebra.v1.Filter.condition:type_name -> rosie.algebra.v1.Expression
-	2,  // 38: rosie.algebra.v1.Extend.input:type_name -> rosie.algebra.v1.Node
-	26, // 39: rosie.algebra.v1.Extend.expression:type_name -> rosie.algebra.v1.Expression
-	3,  // 40: rosie.algebra.v1.Graph.name:type_name -> rosie.algebra.v1.Slot
-	2,  // 41: rosie.algebra.v1.Graph.input:type_name -> rosie.algebra.v1.Node
-	14, // 42: rosie.algebra.v1.Values.rows:type_name -> rosie.algebra.v1.Rows
-	3,  // 43: rosie.algebra.v1.Service.endpoint:type_name -> rosie.algebra.v1.Slot
-	2,  // 44: rosie.algebra.v1.Group.input:type_name -> rosie.algebra.v1.Node
-	18, // 45: rosie.algebra.v1.Group.aggregates:type_name -> rosie.algebra.v1.Aggregate
-	28, // 46: rosie.algebra.v1.Aggregate.function:type_name -> rosie.algebra.v1.SetFunction
-	26, // 47: rosie.algebra.v1.Aggregate.argument:type_name -> rosie.algebra.v1.Expression
-	2,  // 48: rosie.algebra.v1.OrderBy.input:type_name -> rosie.algebra.v1.Node
-	20, // 49: rosie.algebra.v1.OrderBy.keys:type_name -> rosie.algebra.v1.OrderKey
-	26, // 50: rosie.algebra.v1.OrderKey.expression:type_name -> rosie.algebra.v1.Expression
-	2,  // 51: rosie.algebra.v1.Project.input:type_name -> rosie.algebra.v1.Node
-	2,  // 52: rosie.algebra.v1.Distinct.input:type_name -> rosie.algebra.v1.Node
-	2,  // 53: rosie.algebra.v1.Slice.input:type_name -> rosie.algebra.v1.Node
-	26, // 54: rosie.algebra.v1.Range.comparisons:type_name -> rosie.algebra.v1.Expression
-	27, // 55: rosie.algebra.v1.Expression.call:type_name -> rosie.algebra.v1.Call
-	2,  // 56: rosie.algebra.v1.Expression.exists:type_name -> rosie.algebra.v1.Node
-	29, // 57: rosie.algebra.v1.Call.function:type_name -> rosie.algebra.v1.Function
-	26, // 58: rosie.algebra.v1.Call.arguments:type_name -> rosie.algebra.v1.Expression
-	59, // [59:59] is the sub-list for method output_type
-	59, // [59:59] is the sub-list for method input_type
-	59, // [59:59] is the sub-list for extension type_name
-	59, // [59:59] is the sub-list for extension extendee
-	0,  // [0:59] is the sub-list for field type_name
+	1,  // 26: rosie.algebra.v1.PathExpression.operator:type_name -> rosie.algebra.v1.PathOperator
+	6,  // 27: rosie.algebra.v1.PathExpression.operands:type_name -> rosie.algebra.v1.PathExpression
+	2,  // 28: rosie.algebra.v1.Join.inputs:type_name -> rosie.algebra.v1.Node
+	2,  // 29: rosie.algebra.v1.LeftJoin.left:type_name -> rosie.algebra.v1.Node
+	2,  // 30: rosie.algebra.v1.LeftJoin.right:type_name -> rosie.algebra.v1.Node
+	26, // 31: rosie.algebra.v1.LeftJoin.condition:type_name -> rosie.algebra.v1.Expression
+	2,  // 32: rosie.algebra.v1.Minus.left:type_name -> rosie.algebra.v1.Node
+	2,  // 33: rosie.algebra.v1.Minus.right:type_name -> rosie.algebra.v1.Node
+	2,  // 34: rosie.algebra.v1.Union.inputs:type_name -> rosie.algebra.v1.Node
+	2,  // 35: rosie.algebra.v1.Filter.input:type_name -> rosie.algebra.v1.Node
+	26, // 36: rosie.algebra.v1.Filter.condition:type_name -> rosie.algebra.v1.Expression
+	2,  // 37: rosie.algebra.v1.Extend.input:type_name -> rosie.algebra.v1.Node
+	26, // 38: rosie.algebra.v1.Extend.expression:type_name -> rosie.algebra.v1.Expression
+	3,  // 39: rosie.algebra.v1.Graph.name:type_name -> rosie.algebra.v1.Slot
+	2,  // 40: rosie.algebra.v1.Graph.input:type_name -> rosie.algebra.v1.Node
+	14, // 41: rosie.algebra.v1.Values.rows:type_name -> rosie.algebra.v1.Rows
+	3,  // 42: rosie.algebra.v1.Service.endpoint:type_name -> rosie.algebra.v1.Slot
+	2,  // 43: rosie.algebra.v1.Group.input:type_name -> rosie.algebra.v1.Node
+	18, // 44: rosie.algebra.v1.Group.aggregates:type_name -> rosie.algebra.v1.Aggregate
+	28, // 45: rosie.algebra.v1.Aggregate.function:type_name -> rosie.algebra.v1.SetFunction
+	26, // 46: rosie.algebra.v1.Aggregate.argument:type_name -> rosie.algebra.v1.Expression
+	2,  // 47: rosie.algebra.v1.OrderBy.input:type_name -> rosie.algebra.v1.Node
+	20, // 48: rosie.algebra.v1.OrderBy.keys:type_name -> rosie.algebra.v1.OrderKey
+	26, // 49: rosie.algebra.v1.OrderKey.expression:type_name -> rosie.algebra.v1.Expression
+	2,  // 50: rosie.algebra.v1.Project.input:type_name -> rosie.algebra.v1.Node
+	2,  // 51: rosie.algebra.v1.Distinct.input:type_name -> rosie.algebra.v1.Node
+	2,  // 52: rosie.algebra.v1.Slice.input:type_name -> rosie.algebra.v1.Node
+	26, // 53: rosie.algebra.v1.Range.comparisons:type_name -> rosie.algebra.v1.Expression
+	27, // 54: rosie.algebra.v1.Expression.call:type_name -> rosie.algebra.v1.Call
+	2,  // 55: rosie.algebra.v1.Expression.exists:type_name -> rosie.algebra.v1.Node
+	29, // 56: rosie.algebra.v1.Call.function:type_name -> rosie.algebra.v1.Function
+	26, // 57: rosie.algebra.v1.Call.arguments:type_name -> rosie.algebra.v1.Expression
+	58, // [58:58] is the sub-list for method output_type
+	58, // [58:58] is the sub-list for method input_type
+	58, // [58:58] is the sub-list for extension type_name
+	58, // [58:58] is the sub-list for extension extendee
+	0,  // [0:58] is the sub-list for field type_name
 }
 
 func init() { file_rosie_algebra_v1_algebra_proto_init() }

@@ -298,11 +298,9 @@ type PlaceStatistics struct {
 	// For a variable, the number of distinct terms that it takes.
 	Distinct float64 `protobuf:"fixed64,2,opt,name=distinct,proto3" json:"distinct,omitempty"`
 	// For a variable, the most matches that one term has.
-	MaxDegree float64 `protobuf:"fixed64,3,opt,name=max_degree,json=maxDegree,proto3" json:"max_degree,omitempty"`
-	// For a variable, the mean number of matches of the term in a random match. Skew raises it above the plain mean.
-	WeightedDegree float64 `protobuf:"fixed64,4,opt,name=weighted_degree,json=weightedDegree,proto3" json:"weighted_degree,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	MaxDegree     float64 `protobuf:"fixed64,3,opt,name=max_degree,json=maxDegree,proto3" json:"max_degree,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PlaceStatistics) Reset() {
@@ -352,13 +350,6 @@ func (x *PlaceStatistics) GetDistinct() float64 {
 func (x *PlaceStatistics) GetMaxDegree() float64 {
 	if x != nil {
 		return x.MaxDegree
-	}
-	return 0
-}
-
-func (x *PlaceStatistics) GetWeightedDegree() float64 {
-	if x != nil {
-		return x.WeightedDegree
 	}
 	return 0
 }
@@ -745,13 +736,12 @@ const file_rosie_planner_v1_planner_proto_rawDesc = "" +
 	"\x11PatternStatistics\x12\x12\n" +
 	"\x04rows\x18\x01 \x01(\x01R\x04rows\x12\x19\n" +
 	"\bmax_rows\x18\x02 \x01(\x01R\amaxRows\x129\n" +
-	"\x06places\x18\x03 \x03(\v2!.rosie.planner.v1.PlaceStatisticsR\x06places\"\x97\x01\n" +
+	"\x06places\x18\x03 \x03(\v2!.rosie.planner.v1.PlaceStatisticsR\x06places\"n\n" +
 	"\x0fPlaceStatistics\x12 \n" +
 	"\voccurrences\x18\x01 \x01(\x01R\voccurrences\x12\x1a\n" +
 	"\bdistinct\x18\x02 \x01(\x01R\bdistinct\x12\x1d\n" +
 	"\n" +
-	"max_degree\x18\x03 \x01(\x01R\tmaxDegree\x12'\n" +
-	"\x0fweighted_degree\x18\x04 \x01(\x01R\x0eweightedDegree\"I\n" +
+	"max_degree\x18\x03 \x01(\x01R\tmaxDegree\"I\n" +
 	"\x11CharacteristicSet\x12\x1a\n" +
 	"\bsubjects\x18\x01 \x01(\x01R\bsubjects\x12\x18\n" +
 	"\amatches\x18\x02 \x03(\x01R\amatches\"\xa3\x02\n" +
