@@ -124,7 +124,6 @@ func (p *printer) operator(n *algebrav1.Node) []*algebrav1.Node {
 		p.path(op.Path.GetExpression(), false)
 		p.write(" ")
 		p.slot(op.Path.GetObject())
-		p.graph(op.Path.GetGraph())
 	case *algebrav1.Node_Join:
 		p.write("Join")
 		return op.Join.GetInputs()

@@ -11,8 +11,8 @@ type degree struct{ id, quads int64 }
 
 // degreeCounter sums up the degrees of a predicate's subjects or objects in constant memory.
 type degreeCounter struct {
-	quads             int64
-	distinct, squares float64
+	quads    int64
+	distinct float64
 	// top holds the highest degrees so far. No term left out of it has a degree above rest.
 	top  []degree
 	rest int64
@@ -22,7 +22,6 @@ type degreeCounter struct {
 func (c *degreeCounter) add(id, quads int64) {
 	c.quads += quads
 	c.distinct++
-	c.squares += float64(quads) * float64(quads)
 	if quads > c.rest {
 		if c.top = append(c.top, degree{id, quads}); len(c.top) == 4*maxFrequent {
 			c.trim()
@@ -42,7 +41,7 @@ func (c *degreeCounter) trim() {
 
 func (c *degreeCounter) degrees() Degrees {
 	c.trim()
-	d := Degrees{Distinct: c.distinct, Max: float64(c.rest), SumOfSquares: c.squares, MaxOfRest: float64(c.rest)}
+	d := Degrees{Distinct: c.distinct, Max: float64(c.rest), MaxOfRest: float64(c.rest)}
 	d.Frequent = make(map[int64]float64, len(c.top))
 	for _, term := range c.top {
 		d.Frequent[term.id] = float64(term.quads)

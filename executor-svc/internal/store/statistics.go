@@ -32,7 +32,7 @@ type PredicateStatistics struct {
 
 // Degrees tells how a predicate's quads are spread over its subjects or objects. A term's degree is its number of quads.
 type Degrees struct {
-	Distinct, Max, SumOfSquares float64
+	Distinct, Max float64
 	// Frequent has exact degrees by id: of all terms if there are at most 200, or else of those above MaxOfRest.
 	// It is left out for the rarer predicates of a store that has very many.
 	Frequent map[int64]float64

@@ -22,8 +22,8 @@ func TestStatisticsAreFreshAfterALoad(t *testing.T) {
 		kind := id(rdf.IRI(rdf.RDFType))
 		want := &PredicateStatistics{
 			Count:    900,
-			Subjects: Degrees{Distinct: 900, Max: 1, SumOfSquares: 900, Frequent: map[int64]float64{}, MaxOfRest: 1},
-			Objects: Degrees{Distinct: 3, Max: 300, SumOfSquares: 270_000, Frequent: map[int64]float64{
+			Subjects: Degrees{Distinct: 900, Max: 1, Frequent: map[int64]float64{}, MaxOfRest: 1},
+			Objects: Degrees{Distinct: 3, Max: 300, Frequent: map[int64]float64{
 				id(ex("Class", 0)): 300, id(ex("Class", 1)): 300, id(ex("Class", 2)): 300,
 			}},
 		}
