@@ -43,7 +43,7 @@ func (r *run) join(inputs []*algebrav1.Node, d demand, emit emitter) error {
 }
 
 // maxRun keeps a statement's planning time in check where a long join has to be cut anyway.
-const maxRun = 48
+const maxRun = 10
 
 func (r *run) statementRuns(inputs []*algebrav1.Node, d demand) []*algebrav1.Node {
 	if r.store.Sharded() {

@@ -12,7 +12,6 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
@@ -155,7 +154,7 @@ func (r *run) perform(step *numberedStep, d demand, emit emitter) (observation *
 		)
 	}
 	if r.explanation != nil {
-		described.ActualRows, described.Abandoned = proto.Uint64(rows), observation.GetAbandoned()
+		described.ActualRows, described.Abandoned = new(rows), observation.GetAbandoned()
 		described.Start, described.Duration = durationpb.New(start.Sub(r.started)), durationpb.New(time.Since(start))
 	}
 	return observation, err

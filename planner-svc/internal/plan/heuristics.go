@@ -98,13 +98,13 @@ func (a *arrangement) shape(it *item) int {
 	if it.kind != and || it.node.GetPattern() == 0 {
 		return len(shapes)
 	}
-	labels := ""
+	var labels []byte
 	for i, slot := range algebra.Slots(it.node)[:3] {
 		if slot.GetVariable() != "" {
-			labels += placeLabels[i]
+			labels = append(labels, placeLabels[i]...)
 		}
 	}
-	return slices.Index(shapes, labels)
+	return slices.Index(shapes, string(labels))
 }
 
 // continuesStar returns 1 if an item has a variable in the same place as the current pattern, which H2 prefers.

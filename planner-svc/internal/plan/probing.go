@@ -36,7 +36,7 @@ func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *sta
 		best := x.bestFrom(start)
 		path := best.path(start)
 		if rest != nil {
-			x.response.Order, rest = names(itemsOn(path)), itemsOn(path)
+			x.response.Order = names(itemsOn(path))
 		}
 		confirmed := best
 		for i, order := range sampled {

@@ -99,9 +99,10 @@ func newItem(k kind, node *algebrav1.Node, expression *algebrav1.Expression) *it
 	if node != nil {
 		scope := algebra.ScopeOf(node)
 		it.reads = scope.Possible
-		if k == and {
+		switch k {
+		case and:
 			it.adds = scope
-		} else if k == opt {
+		case opt:
 			it.adds.Possible = scope.Possible
 		}
 		it.barrier = it.barrier || algebra.CallsVariableEndpoint(node)

@@ -113,7 +113,7 @@ func (c *compiler) join(inputs []*algebrav1.Node, h hints) *relation {
 		}
 		out, on := merge(left, right, probe)
 		out.from = left.from + " JOIN " + right.from + " ON " + conjunction(on)
-		out.where = append(left.where, right.where...)
+		out.where = slices.Concat(left.where, right.where)
 		left = out
 	}
 	return left

@@ -62,11 +62,13 @@ const (
 	maxArguments = 30_000
 	maxColumns   = 1_000
 	maxAliases   = 400
+	// maxFreeAliases is for statements whose join methods PostgreSQL has to weigh.
+	maxFreeAliases = 32
 )
 
 func (c *compiler) alias(prefix string) string {
 	c.aliases++
-	c.failed = c.failed || c.aliases > maxAliases
+	c.failed = c.failed || c.aliases > maxAliases || !c.Directed && c.aliases > maxFreeAliases
 	return prefix + strconv.Itoa(c.aliases)
 }
 
