@@ -66,7 +66,7 @@ func (r *run) firstSample(n *algebrav1.Node, size int, d demand) (s sample, _ *p
 		s = sample{r.tables[n.GetTable().GetId()], true, true}
 	case t != nil && r.describe(n).GetMaxRows() <= float64(wholeGrowth*size):
 		s.Table, s.whole, err = r.upTo(2*wholeGrowth*size, n, d.all(vars))
-	case t.GetPredicate().GetTerm() != "" && t.GetGraph() == nil && !d.graph.All && r.describe(n).GetRows() > float64(wholeGrowth*size):
+	case t.GetPredicate().GetTerm() != "" && t.GetGraph() == nil && !d.graph.All && len(d.graph.IDs) == 1 && r.describe(n).GetRows() > float64(wholeGrowth*size):
 		// The first variable is the subject, unless that is a term. Either way an index has its ids in order.
 		s.Table, err = r.rowsOf(sqlgen.Sample(r.sqlContext(d), t, vars[0], samplePlaces, size/2))
 	default:
