@@ -37,6 +37,8 @@ type Config struct {
 	Connections int
 	// AsIfSharded plans and writes as on Citus, to test that on one server.
 	AsIfSharded bool
+	// TinyBlocks keeps and reads even the smallest data in blocks, to test that.
+	TinyBlocks bool
 	// Strategy is for requests that name none.
 	Strategy rosiev1.Strategy
 	// QueryMemory is the bytes that one query may hold, and TermCache those of the cache that all share.
@@ -102,7 +104,8 @@ func withStore(ctx context.Context, config Config, use func(s *store.Store, temp
 	}
 	s, err := store.Open(ctx, store.Config{
 		DSN: dsn, Standbys: config.Standbys, MaxStandbyLag: config.MaxStandbyLag,
-		Schema: config.Schema, Connections: config.Connections, TempDir: tempDir, AsIfSharded: config.AsIfSharded,
+		Schema: config.Schema, Connections: config.Connections, TempDir: tempDir,
+		AsIfSharded: config.AsIfSharded, TinyBlocks: config.TinyBlocks,
 	})
 	if err != nil {
 		return err

@@ -136,6 +136,7 @@ func (r *run) statisticsFor(patterns []*algebrav1.Node) (*plannerv1.Statistics, 
 	statistics := &plannerv1.Statistics{Quads: r.statistics.Quads}
 	for _, n := range patterns {
 		figures := r.describe(n)
+		figures.InBlocks = n.GetTriple() != nil && r.scannable(n.GetTriple())
 		statistics.Patterns = append(statistics.Patterns, figures)
 		for _, place := range []int{subject, object} {
 			term := algebra.Slots(n)[place].GetTerm()

@@ -181,16 +181,16 @@ func (r *run) runStatement(statement *sqlgen.Statement, d demand, emit emitter) 
 
 // fetch runs a statement as store.Snapshot.Run does.
 func (r *run) fetch(statement *sqlgen.Statement, first int, emit emitter) error {
-	if r.record(statement); r.dry {
+	if r.record(statement.SQL); r.dry {
 		return nil
 	}
 	return r.snapshot.Run(statement, first, emit)
 }
 
 // record adds a statement to the explanation of the step.
-func (r *run) record(statement *sqlgen.Statement) {
-	if r.step != nil && !slices.Contains(r.step.GetSql(), statement.SQL) {
-		r.step.Sql = append(r.step.Sql, statement.SQL)
+func (r *run) record(sql string) {
+	if r.step != nil && !slices.Contains(r.step.GetSql(), sql) {
+		r.step.Sql = append(r.step.Sql, sql)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/sqlgen"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
 )
 
@@ -19,22 +20,52 @@ const (
 	stretchCost = 1.8
 )
 
-// lookup evaluates a triple pattern for the keys in a seed, if there is one. It knows how many there truly are, so it
-// is here that probes, scans of stretches of the index, and a whole scan are weighed against each other.
+// lookup evaluates a triple pattern for the keys in a seed, if there is one, which may have a row more than once. It
+// knows how many keys there truly are, so it is here that probes, stretches of the index and blocks are weighed.
 func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
 	n := algebra.Triple(t)
+	if d.seed != nil && r.store.Sharded() {
+		d.seed = d.seed.Distinct(d.seed.Vars)
+	}
 	if r.store.Sharded() {
 		return r.runStatement(r.seededStatement(n, d), d, emit)
 	}
-	way := r.bestAccess(t, d.seed)
-	if way.cost == 0 {
+	w := r.wantedOf(t, d.seed)
+	if w == nil {
 		return nil
 	}
-	if d.seed != nil && len(d.seed.Vars.Only(algebra.ScopeOf(n).Certain)) > min(1, len(way.variable)) && float64(d.seed.Len)*keyCost < way.cost {
-		// A probe on all the variables at once is cheaper.
-		if statement := r.seededStatement(n, d); statement != nil {
-			return r.runStatement(statement, d, emit)
+	scan, way := r.bestScan(t, w), bestAccess(t, w)
+	// byTuples probes on all the seed's variables at once, if that costs less than so much.
+	byTuples := func(cost float64) (bool, error) {
+		if d.seed == nil || len(d.seed.Vars.Only(algebra.ScopeOf(n).Certain)) <= min(1, len(way.variable)) {
+			return false, nil
 		}
+		// It is not worth finding the distinct tuples where even the distinct ids are too many.
+		if fewest := max(len(w.ids[subject]), len(w.ids[object]), d.seed.Len/16); float64(fewest)*keyCost >= cost {
+			return false, nil
+		}
+		if d.seed = d.seed.Distinct(d.seed.Vars); float64(d.seed.Len)*keyCost >= cost {
+			return false, nil
+		}
+		statement := r.seededStatement(n, d)
+		if statement == nil {
+			return false, nil
+		}
+		return true, r.runStatement(statement, d, emit)
+	}
+	if r.store.PrefersBlocks() && scan.cost < math.Inf(1) {
+		scan.cost = 0
+	}
+	if scan.cost < way.cost {
+		if done, err := byTuples(scan.cost); done {
+			return err
+		}
+		if done, err := r.scan(t, scan.Scan, w, d, emit); done {
+			return err
+		}
+	}
+	if done, err := byTuples(way.cost); done {
+		return err
 	}
 	// Packed rows come all at once.
 	pack := d.few == 0 && way.most*32 < float64(r.workMemory()) && r.freedom() == store.Directed
@@ -46,7 +77,7 @@ func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
 	for ids := range slices.Chunk(way.ids, len(way.ids)/min(maxParts, int(way.cost/partCost))+1) {
 		keys := way.keys.Between(ids[0], ids[len(ids)-1])
 		statements = append(statements, sqlgen.Lookup(r.sqlContext(d), t, way.variable, keys, d.need, pack))
-		r.record(statements[len(statements)-1])
+		r.record(statements[len(statements)-1].SQL)
 	}
 	return r.snapshot.RunAll(statements, emit)
 }
@@ -63,35 +94,49 @@ type access struct {
 	variable string
 	ids      []int64
 	keys     sqlgen.Keys
-	// cost is 0 if there can be no match, and most is the most rows that can come.
+	// most is the most rows that can come.
 	cost, most float64
 }
 
-func (r *run) bestAccess(t *algebrav1.Triple, seed *table.Table) access {
-	slots, figures := algebra.TripleSlots(t), r.describe(algebra.Triple(t))
-	best := access{cost: math.Inf(1), most: figures.GetMaxRows()}
-	for i, place := range figures.GetPlaces() {
-		name := slots[i].GetVariable()
-		if seed == nil || !seed.Vars.Has(name) {
+// wanted is what a seed asks of a pattern.
+type wanted struct {
+	figures *plannerv1.PatternStatistics
+	// ids has the stored ids that the subject, predicate and object may have, in order, or nil for any.
+	ids [3][]int64
+}
+
+// wantedOf returns nil if there can be no match.
+func (r *run) wantedOf(t *algebrav1.Triple, seed *table.Table) *wanted {
+	w := &wanted{figures: r.describe(algebra.Triple(t))}
+	for i, slot := range algebra.TripleSlots(t)[:len(w.ids)] {
+		if seed == nil || !seed.Vars.Has(slot.GetVariable()) {
 			continue
 		}
-		ids := slices.DeleteFunc(table.SortedSet(seed.Column(name)), func(id int64) bool { return id < 0 })
-		if len(ids) == 0 {
-			return access{variable: name}
+		ids := table.SortedSet(seed.Column(slot.GetVariable()))
+		local, _ := slices.BinarySearch(ids, 0)
+		if w.ids[i] = ids[local:]; len(w.ids[i]) == 0 {
+			return nil
+		}
+	}
+	return w
+}
+
+func bestAccess(t *algebrav1.Triple, w *wanted) access {
+	slots, figures := algebra.TripleSlots(t), w.figures
+	best := access{cost: figures.GetRows() * rowCost, most: figures.GetMaxRows()}
+	for i, ids := range w.ids {
+		if ids == nil {
+			continue
 		}
 		// Without a predicate, the index has no stretches of one.
+		place := figures.GetPlaces()[i]
 		keys, cost := chooseKeys(ids, figures.GetRows(), place.GetDistinct(), slots[predicate].GetTerm() != "")
-		if cost += keyCost; cost < best.cost {
-			best = access{name, ids, keys, cost, min(figures.GetMaxRows(), float64(ids[len(ids)-1]-ids[0]+1)*place.GetMaxDegree())}
+		if cost += keyCost; cost < best.cost || best.variable == "" {
+			most := min(figures.GetMaxRows(), float64(ids[len(ids)-1]-ids[0]+1)*place.GetMaxDegree())
+			best = access{slots[i].GetVariable(), ids, keys, cost, most}
 		}
 	}
 	return best
-}
-
-// bestKeys returns the seed for a pattern that has just the one variable of some rows by which it is best read.
-func (r *run) bestKeys(t *algebrav1.Triple, rows *table.Table) *table.Table {
-	way := r.bestAccess(t, rows)
-	return table.Of(way.variable, way.ids)
 }
 
 // chooseKeys chooses how to read the matches for some sorted ids, of a pattern with so many rows and distinct ids, and

@@ -102,9 +102,9 @@ func (m *matcher) partnersOf(left table.Part, onlyWhether bool, each func(*partn
 		return each(m.whole)
 	}
 	d, fetch := m.demand, m.sourceOf(m.right)
-	if len(left.Bound) > 1 && m.right.GetTriple() != nil && left.Len > manyTuples && !m.store.Sharded() {
-		// Finding the distinct tuples would cost as much as the join. One variable narrows the pattern well enough.
-		d.seed = m.bestKeys(m.right.GetTriple(), left.Select(left.Bound))
+	if len(left.Bound) > 1 && m.right.GetTriple() != nil {
+		// Finding the distinct tuples may cost as much as the join, and lookup can do without.
+		d.seed = left.Select(left.Bound)
 	} else if len(left.Bound) > 0 {
 		d.seed = left.Distinct(left.Bound)
 	}
@@ -139,9 +139,6 @@ func (m *matcher) partnersOf(left table.Part, onlyWhether bool, each func(*partn
 	return flush()
 }
 
-// manyTuples is the number of rows from which probing for each tuple is not considered.
-const manyTuples = 50_000
-
 // betterWhole reports whether to evaluate the right side once and keep it.
 func (m *matcher) betterWhole(seed *table.Table) bool {
 	if algebra.CallsVariableEndpoint(m.right) {
@@ -157,7 +154,7 @@ func (m *matcher) betterWhole(seed *table.Table) bool {
 	// Renting: once probes have cost what a scan does, scan.
 	m.keys += seed.Len
 	rows := m.describe(m.right).GetRows()
-	return earlier > 0 && float64(m.keys)*keyCost > rows*rowCost && int64(rows)*64 < m.workMemory()
+	return earlier > 0 && !m.scannable(triple) && float64(m.keys)*keyCost > rows*rowCost && int64(rows)*64 < m.workMemory()
 }
 
 // pair joins left to the rows of right that an index finds.

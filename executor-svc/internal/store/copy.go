@@ -29,6 +29,19 @@ func (s *Store) copyRows(ctx context.Context, conn *pgx.Conn, sql string, next r
 	return uint64(tag.RowsAffected()), err
 }
 
+// copyFile copies into a table the rows that are the items of a file.
+func (s *Store) copyFile(ctx context.Context, conn *pgx.Conn, table string, file *bulk.File) error {
+	items, err := file.Items()
+	if err != nil {
+		return err
+	}
+	_, err = s.copyRows(ctx, conn, `COPY `+table+` FROM STDIN (FORMAT binary)`, func(out []byte) ([]byte, error) {
+		row, err := items.Next()
+		return append(out, row...), err
+	})
+	return err
+}
+
 type copyStream struct {
 	next   rowSource
 	buffer []byte

@@ -131,7 +131,8 @@ func (s *Store) loadSmall(ctx context.Context, options LoadOptions, tables []row
 		return LoadResult{}, err
 	}
 	changed := result.Inserted + cleared
-	s.settle(ctx, changed >= minTidyQuads && float64(changed) >= s.Statistics().Quads/20)
+	tidy := changed >= minTidyQuads && float64(changed) >= s.Statistics().Quads/20
+	s.settle(ctx, tidy, tidy)
 	return result, nil
 }
 
@@ -170,7 +171,7 @@ func (s *Store) loadLarge(ctx context.Context, options LoadOptions, staged *stag
 	if err != nil {
 		return LoadResult{}, classify(err)
 	}
-	s.settle(ctx, !first)
+	s.settle(ctx, !first, !first)
 	return result, nil
 }
 
@@ -182,10 +183,13 @@ const vacuumTables = `VACUUM (ANALYZE, TRUNCATE false) rosie.quad, rosie.term`
 
 // settle readies committed data for queries. The data is safe whatever happens here, and the work would be done in the
 // background later, so a failure is only logged.
-func (s *Store) settle(ctx context.Context, vacuum bool) {
+func (s *Store) settle(ctx context.Context, vacuum, pack bool) {
 	var err error
 	if vacuum {
 		_, err = s.pool.Exec(ctx, s.qualify(vacuumTables))
+	}
+	if pack {
+		err = errors.Join(err, s.measureChanges(ctx, true), s.packAll(ctx))
 	}
 	if err = errors.Join(err, s.measureIfStale(ctx)); err != nil && ctx.Err() == nil {
 		slog.WarnContext(ctx, "the data is stored, but its statistics are not yet fresh", "error", classify(err))

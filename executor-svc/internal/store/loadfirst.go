@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/block"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/bulk"
 )
 
@@ -44,14 +45,14 @@ func (w *Writer) loadFirst(ctx context.Context, staged *stage) (done bool, inser
 	// Terms that no quad uses go too, which spares looking any up.
 	_, err = conn.Exec(ctx, s.qualify(`
 		TRUNCATE rosie.quad, rosie.term; UPDATE rosie.meta SET epoch = gen_random_uuid();
-		DELETE FROM rosie.change; DELETE FROM rosie.predicate`))
+		DELETE FROM rosie.change; DELETE FROM rosie.predicate; DELETE FROM rosie.block`))
 	if err != nil {
 		return false, 0, err
 	}
 	if inserted, err = w.fill(ctx, load, quads, indexes); err != nil {
 		return false, 0, err
 	}
-	if _, err := conn.Exec(ctx, s.qualify(`ANALYZE rosie.quad, rosie.term, rosie.predicate`)); err != nil {
+	if _, err := conn.Exec(ctx, s.qualify(`ANALYZE rosie.quad, rosie.term, rosie.predicate, rosie.block`)); err != nil {
 		return false, 0, err
 	}
 	return true, inserted, s.measureWhole(ctx, conn)
@@ -85,7 +86,7 @@ func (w *Writer) dropIndexes(ctx context.Context) (create []string, err error) {
 const smallSorts = `SELECT set_config('maintenance_work_mem',
 	32 * (current_setting('max_parallel_maintenance_workers')::int + 1) || 'MB', true)`
 
-// fill copies a load into empty tables and indexes them. It measures the predicates while PostgreSQL is busy.
+// fill copies a load into empty tables and indexes them. It measures and packs the predicates while PostgreSQL is busy.
 func (w *Writer) fill(ctx context.Context, load *resolved, quads *bulk.Cursor, indexes []string) (inserted uint64, err error) {
 	s, conn := w.store, w.conn
 	predicates, err := bulk.NewFile(load.dir)
@@ -93,8 +94,13 @@ func (w *Writer) fill(ctx context.Context, load *resolved, quads *bulk.Cursor, i
 		return 0, err
 	}
 	defer predicates.Close()
+	blocks, err := bulk.NewFile(load.dir)
+	if err != nil {
+		return 0, err
+	}
+	defer blocks.Close()
 	group, both := errgroup.WithContext(ctx)
-	group.Go(func() error { return load.measure(both, predicates) })
+	group.Go(func() error { return s.digest(both, load, predicates, blocks) })
 	group.Go(func() (err error) {
 		if inserted, err = w.copyFrozen(both, load, quads); err != nil {
 			return err
@@ -110,15 +116,10 @@ func (w *Writer) fill(ctx context.Context, load *resolved, quads *bulk.Cursor, i
 	if err := group.Wait(); err != nil {
 		return 0, err
 	}
-	items, err := predicates.Items()
-	if err != nil {
+	if err := s.copyFile(ctx, conn, "rosie.predicate", predicates); err != nil {
 		return 0, err
 	}
-	_, err = s.copyRows(ctx, conn, `COPY rosie.predicate FROM STDIN (FORMAT binary)`, func(out []byte) ([]byte, error) {
-		row, err := items.Next()
-		return append(out, row...), err
-	})
-	return inserted, err
+	return inserted, s.copyFile(ctx, conn, "rosie.block", blocks)
 }
 
 // copyFrozen writes rows that need no vacuum before index-only scans can skip them, and returns the number of quads.
@@ -138,51 +139,78 @@ func (w *Writer) copyFrozen(ctx context.Context, load *resolved, quads *bulk.Cur
 	})
 }
 
-// measure appends to out the row of each predicate, for a store that holds this load alone.
-func (r *resolved) measure(ctx context.Context, out *bulk.File) error {
-	byObject := bulk.NewSorter(r.dir, r.budget.records)
+// digest appends to two files the rows of the tables predicate and block, for a store that holds this load alone.
+func (s *Store) digest(ctx context.Context, load *resolved, predicates, blocks *bulk.File) error {
+	byObject := bulk.NewSorter(load.dir, load.budget.records)
 	defer byObject.Close()
-	quads := r.sorted.Sorted()
-	for n := 0; quads.Valid(); n++ {
-		if n%batchQuads == 0 && ctx.Err() != nil {
-			return ctx.Err()
+	// There are few such, as each has hundreds of quads.
+	large := map[uint64]bool{}
+	quads := load.sorted.Sorted()
+	for quads.Valid() {
+		p := quads.Record()[0]
+		n := 0
+		for ; quads.Valid() && quads.Record()[0] == p; n++ {
+			if n%batchQuads == 0 && ctx.Err() != nil {
+				return ctx.Err()
+			}
+			quad := takeDistinct(quads)
+			if err := byObject.Add(bulk.Record{p, quad[2], quad[1], quad[3]}); err != nil {
+				return err
+			}
 		}
-		quad := takeDistinct(quads)
-		if err := byObject.Add(bulk.Record{quad[0], quad[2]}); err != nil {
-			return err
+		if s.HasBlocks(float64(n)) {
+			large[p] = true
 		}
 	}
 	if err := quads.Err(); err != nil {
 		return err
 	}
-	quads, pairs := r.sorted.Sorted(), byObject.Sorted()
-	for quads.Valid() && ctx.Err() == nil {
-		p := quads.Record()[0]
-		subjects := countRuns(quads, p, func() { takeDistinct(quads) })
-		figures, err := predicateFigures(subjects, countRuns(pairs, p, pairs.Next))
+	orders := [2]*bulk.Cursor{load.sorted.Sorted(), byObject.Sorted()}
+	for orders[0].Valid() && ctx.Err() == nil {
+		p := orders[0].Record()[0]
+		var degrees [2]degreeCounter
+		for i, cursor := range orders {
+			var packer *block.Packer
+			if large[p] {
+				packer = s.newPacker(order{int64(p), i == 1}, block.Span{High: block.End}, blocks)
+			}
+			if err := digestOrder(cursor, p, &degrees[i], packer); err != nil {
+				return err
+			}
+		}
+		figures, err := predicateFigures(&degrees[0], &degrees[1])
 		if err != nil {
 			return err
 		}
-		row, count := appendRowStart(nil, 5), uint64(subjects.quads)
+		row, count := appendRowStart(nil, 5), uint64(degrees[0].quads)
 		for _, word := range []uint64{p, count, 0, count} {
 			row = appendWordField(row, word)
 		}
-		if err := out.Append(appendBytesField(row, figures)); err != nil {
+		if err := predicates.Append(appendBytesField(row, figures)); err != nil {
 			return err
 		}
 	}
-	return errors.Join(quads.Err(), pairs.Err(), ctx.Err())
+	return errors.Join(orders[0].Err(), orders[1].Err(), ctx.Err())
 }
 
-// countRuns advances a cursor over the records that start with p, and counts how many have each second word.
-func countRuns(cursor *bulk.Cursor, p uint64, advance func()) *degreeCounter {
-	counter := new(degreeCounter)
+// digestOrder advances a cursor over the distinct records that start with p. It counts how many have each second
+// word, and packs them if there is a packer.
+func digestOrder(cursor *bulk.Cursor, p uint64, degrees *degreeCounter, packer *block.Packer) error {
 	for cursor.Valid() && cursor.Record()[0] == p {
-		id, quads := cursor.Record()[1], int64(0)
-		for ; cursor.Valid() && cursor.Record()[0] == p && cursor.Record()[1] == id; advance() {
-			quads++
+		key, quads := cursor.Record()[1], int64(0)
+		for ; cursor.Valid() && cursor.Record()[0] == p && cursor.Record()[1] == key; quads++ {
+			quad := takeDistinct(cursor)
+			if packer == nil {
+				continue
+			}
+			if err := packer.Add(block.Row{Place: block.Place{Key: int64(key), Other: int64(quad[2])}, Graph: int64(quad[3])}); err != nil {
+				return err
+			}
 		}
-		counter.add(int64(id), quads)
+		degrees.add(int64(key), quads)
 	}
-	return counter
+	if packer == nil {
+		return nil
+	}
+	return packer.Close()
 }

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"io"
-	"maps"
 	"slices"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/bulk"
@@ -61,27 +60,25 @@ func (w *Writer) loadMore(ctx context.Context, staged *stage) (inserted uint64, 
 	return inserted, quads.Err()
 }
 
-// copyQuads adds quads that are known to be new, and records the change.
+// copyQuads adds quads that are known to be new, and notes the change.
 func (w *Writer) copyQuads(ctx context.Context, quads []bulk.Record) error {
-	counts := map[uint64]int64{}
+	var ids [3][]int64
 	_, err := w.store.copyRows(ctx, w.conn, `COPY rosie.quad FROM STDIN (FORMAT binary)`, func(out []byte) ([]byte, error) {
 		if len(quads) == 0 {
 			return out, io.EOF
 		}
 		quad := quads[0]
 		quads = quads[1:]
-		counts[quad[0]]++
+		for i := range ids {
+			ids[i] = append(ids[i], int64(quad[i]))
+		}
 		return appendQuadRow(out, quad), nil
 	})
 	if err != nil {
 		return err
 	}
-	predicates := slices.Collect(maps.Keys(counts))
-	added := make([]int64, len(predicates))
-	for i, p := range predicates {
-		added[i] = counts[p]
-	}
-	_, err = w.conn.Exec(ctx, w.store.qualify(`
-		INSERT INTO rosie.change SELECT p, n, n FROM unnest($1::bigint[], $2::bigint[]) c (p, n)`), predicates, added)
+	_, err = w.note(ctx, func(columns string) string {
+		return `SELECT ` + columns + ` FROM unnest($1::bigint[], $2::bigint[], $3::bigint[]) q (p, s, o)`
+	}, "+", ids[0], ids[1], ids[2])
 	return err
 }

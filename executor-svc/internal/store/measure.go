@@ -26,17 +26,13 @@ func (s *Store) measureIfStale(ctx context.Context) error {
 // measureChanges takes in the changes that writers have recorded, and measures again what has changed by a tenth.
 // Unless told to wait, it fails with stateLockNotAvailable while another is at it.
 func (s *Store) measureChanges(ctx context.Context, wait bool) error {
-	// Nothing is lost if this commit is: the changes would still be recorded.
-	begin := `BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL synchronous_commit = off` + noTimeouts + `;
-		LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE`
-	transact := s.transactAsWriter
-	if !wait {
-		begin, transact = begin+` NOWAIT`, s.transact
-	}
-	return transact(ctx, begin, func(conn *pgx.Conn) error {
+	return s.underStatisticsLock(ctx, wait, func(conn *pgx.Conn) error {
+		if err := s.voidBlocks(ctx, conn); err != nil {
+			return err
+		}
 		var wholeStale bool
 		err := conn.QueryRow(ctx, s.qualify(`
-			WITH taken AS (DELETE FROM rosie.change RETURNING *),
+			WITH taken AS (DELETE FROM rosie.change RETURNING p, net, changed),
 			folded AS (
 				INSERT INTO rosie.predicate AS k (p, quads, changed, measured)
 				SELECT p, sum(net), sum(changed), 0 FROM taken GROUP BY p
@@ -53,6 +49,17 @@ func (s *Store) measureChanges(ctx context.Context, wait bool) error {
 	})
 }
 
+// underStatisticsLock runs work in one snapshot, which has all that the lock's last holder did.
+func (s *Store) underStatisticsLock(ctx context.Context, wait bool, work func(*pgx.Conn) error) error {
+	// Nothing is lost if this commit is: the work would be found undone, and done again.
+	begin := `BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL synchronous_commit = off` + noTimeouts + `;
+		LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE`
+	if !wait {
+		return s.transact(ctx, begin+` NOWAIT`, work)
+	}
+	return s.transactAsWriter(ctx, begin, work)
+}
+
 // measurePredicates measures the stale predicates, some at a time, and forgets those that have no quads left.
 func (s *Store) measurePredicates(ctx context.Context, conn *pgx.Conn) error {
 	const atOnce = 500
@@ -64,6 +71,9 @@ func (s *Store) measurePredicates(ctx context.Context, conn *pgx.Conn) error {
 			return err
 		}
 		counts, figures, err := s.countDegrees(ctx, conn, stale)
+		if err == nil {
+			err = s.fitBlocks(ctx, conn, stale, counts)
+		}
 		if err != nil {
 			return err
 		}

@@ -263,15 +263,22 @@ func (s *Snapshot) exchange(row func([][]byte)) (more bool, err error) {
 	return more, classify(err)
 }
 
+// openPortal returns the name for a statement that delivers rows until closePortal is called.
+func (s *Snapshot) openPortal() string {
+	s.portals++
+	return "rosie" + strconv.Itoa(s.portals)
+}
+
+func (s *Snapshot) closePortal() { s.portals-- }
+
 // MaxBatch is the most rows that a statement delivers at a time.
 const MaxBatch = 1 << 15
 
 // Run runs a statement, and emits its rows in batches that grow from first rows up to MaxBatch. With a first of 0 all
 // come at once, which lets PostgreSQL work in parallel. The snapshot may be used inside emit.
 func (s *Snapshot) Run(statement *sqlgen.Statement, first int, emit func(*table.Table) error) error {
-	portal := "rosie" + strconv.Itoa(s.portals)
-	s.portals++
-	defer func() { s.portals-- }()
+	portal := s.openPortal()
+	defer s.closePortal()
 	s.wire.bind(portal, statement.SQL, s.freedom == Directed, statement.Args...)
 	for size, more := min(first, MaxBatch), true; more; size = min(4*size, MaxBatch) {
 		batch := table.New(statement.Columns)

@@ -61,17 +61,18 @@ const (
 // Statistics returns the latest figures that this process has read. It does no I/O.
 func (s *Store) Statistics() *Statistics { return s.statistics.Load() }
 
-// keepStatistics measures what has changed, unless another process is at it, and reads what anyone has measured.
+// keepStatistics measures and packs what has changed, unless another process is at it, and reads what anyone has measured.
 func (s *Store) keepStatistics(ctx context.Context) {
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
+	var rested time.Time
 	for failing := false; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 		}
-		err := cmp.Or(s.pollStatistics(ctx), s.pruneReceipts(ctx))
+		err := cmp.Or(s.pollStatistics(ctx, &rested), s.pruneReceipts(ctx))
 		if err != nil && !failing && ctx.Err() == nil {
 			slog.WarnContext(ctx, "cannot refresh statistics; will keep trying", "error", classify(err))
 		}
@@ -79,19 +80,24 @@ func (s *Store) keepStatistics(ctx context.Context) {
 	}
 }
 
-func (s *Store) pollStatistics(ctx context.Context) error {
-	var pending bool
+// pollStatistics is one round of keepStatistics. It packs only after the time rested, which it moves on so that packing
+// takes at most a tenth of the time, however fast writes undo it.
+func (s *Store) pollStatistics(ctx context.Context, rested *time.Time) error {
+	var pending, void bool
 	err := s.pool.QueryRow(ctx, s.qualify(`
-		SELECT EXISTS (SELECT FROM rosie.change) AND NOT current_setting('transaction_read_only')::bool`)).Scan(&pending)
-	if err != nil {
-		return err
+		SELECT writable AND EXISTS (SELECT FROM rosie.change), writable AND (SELECT min(p) FROM rosie.block WHERE data IS NULL) IS NOT NULL
+		FROM (SELECT NOT current_setting('transaction_read_only')::bool) t (writable)`)).Scan(&pending, &void)
+	if err == nil && pending {
+		err = s.measureChanges(ctx, false)
 	}
-	if pending {
-		if err := s.measureChanges(ctx, false); err != nil && sqlState(err) != stateLockNotAvailable {
-			return err
-		}
+	if start := time.Now(); err == nil && void && start.After(*rested) {
+		_, err = s.packVoid(ctx, false)
+		*rested = start.Add(10 * time.Since(start))
 	}
-	return s.reloadStatistics(ctx)
+	if sqlState(err) == stateLockNotAvailable {
+		err = nil
+	}
+	return cmp.Or(err, s.reloadStatistics(ctx))
 }
 
 // reloadStatistics reads the stored figures, if they have been written since it last did.

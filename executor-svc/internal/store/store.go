@@ -34,6 +34,8 @@ type Config struct {
 	TempDir string
 	// AsIfSharded keeps to the statements that Citus can run, on any server.
 	AsIfSharded bool
+	// TinyBlocks keeps even the smallest predicate in blocks, of two quads, and packs them before a write returns.
+	TinyBlocks bool
 }
 
 // Store is a dataset in PostgreSQL. It is safe for concurrent use, also beside other processes.
@@ -46,6 +48,7 @@ type Store struct {
 	budget  loadBudget
 	// citus is whether the tables are distributed, and sharded whether statements are written as if they were.
 	citus, sharded bool
+	tinyBlocks     bool
 
 	standbys []*standby
 	// turn counts the queries that were spread over them, and due is the write that each must have.
@@ -86,6 +89,7 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		schema:     pgx.Identifier{name}.Sanitize(),
 		tempDir:    config.TempDir,
 		budget:     defaultBudget,
+		tinyBlocks: config.TinyBlocks,
 		writers:    semaphore.NewWeighted(int64(max(1, settings.MaxConns/2))),
 		largeLoads: semaphore.NewWeighted(maxLargeLoads),
 		revision:   -1,

@@ -138,6 +138,10 @@ func encodeArgument(arg any) (value []byte, format int16) {
 		value = be.AppendUint64(nil, uint64(arg))
 	case float64:
 		value = be.AppendUint64(nil, math.Float64bits(arg))
+	case bool:
+		return strconv.AppendBool(nil, arg), pgtype.TextFormatCode
+	case [16]byte:
+		value = arg[:]
 	case []byte:
 		value = append([]byte{}, arg...)
 	case string:
@@ -173,4 +177,12 @@ func decodeID(value []byte) int64 {
 		return 0
 	}
 	return int64(binary.BigEndian.Uint64(value))
+}
+
+// decodeIDs reads an array of bigint that has one dimension and no NULL.
+func decodeIDs(array []byte) (ids []int64) {
+	for at := 20 + 4; at < len(array); at += 4 + 8 {
+		ids = append(ids, decodeID(array[at:]))
+	}
+	return ids
 }

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"slices"
+	"strconv"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
@@ -27,6 +28,8 @@ type Writer struct {
 	conn  *pgx.Conn
 	// sole is whether all other writers are locked out.
 	sole bool
+	// changed counts the quads that it has added and removed.
+	changed uint64
 }
 
 // Write runs work in a serializable transaction, and commits unless it fails. After a conflict with another writer it
@@ -47,6 +50,9 @@ func (s *Store) Write(ctx context.Context, work func(*Writer) error) (token stri
 			return err
 		})
 		if state := sqlState(err); sole || state != stateSerialization && state != stateDeadlock {
+			if err == nil && s.tinyBlocks {
+				s.settle(ctx, false, true)
+			}
 			return token, classify(err)
 		}
 	}
@@ -160,13 +166,36 @@ func (w *Writer) insertIDs(ctx context.Context, ids quadColumns) (uint64, error)
 	return inserted, err
 }
 
-// change runs an INSERT or DELETE of quads, whose sign is + or -, and records it for the statistics.
-func (w *Writer) change(ctx context.Context, statement, sign string, args ...any) (quads uint64, err error) {
+// change runs an INSERT or DELETE of quads, whose sign is + or -, and notes it.
+func (w *Writer) change(ctx context.Context, statement, sign string, args ...any) (uint64, error) {
+	return w.note(ctx, func(columns string) string { return statement + ` RETURNING ` + columns }, sign, args...)
+}
+
+// note tells the statistics and the blocks of the quads that a statement gives some columns of, and counts them.
+func (w *Writer) note(ctx context.Context, statement func(columns string) string, sign string, args ...any) (quads uint64, err error) {
+	returning, listed := `p`, `NULL, NULL FROM done`
+	if room := strconv.FormatUint(w.roomInNotes(), 10); room != "0" {
+		list := func(column string) string {
+			return `CASE WHEN max(n) <= ` + room + ` THEN array_agg(` + column + `) FILTER (WHERE n <= ` + room + `) END`
+		}
+		returning, listed = `p, s, o`, list("s")+`, `+list("o")+` FROM (SELECT *, row_number() OVER () AS n FROM done) d`
+	}
 	err = w.conn.QueryRow(ctx, w.store.qualify(`
-		WITH done AS (`+statement+` RETURNING p),
-		noted AS (INSERT INTO rosie.change SELECT p, `+sign+`count(*), count(*) FROM done GROUP BY p RETURNING changed)
+		WITH done AS (`+statement(returning)+`),
+		noted AS (INSERT INTO rosie.change SELECT p, `+sign+`count(*), count(*), `+listed+` GROUP BY p RETURNING changed)
 		SELECT coalesce(sum(changed), 0)::bigint FROM noted`), append([]any{planAnew}, args...)...).Scan(&quads)
+	w.changed += quads
 	return quads, err
+}
+
+// roomInNotes returns how many quads the notes of one statement may list. Past a twentieth of the store, it is less work
+// to pack the predicates anew.
+func (w *Writer) roomInNotes() uint64 {
+	const most = 10 * batchQuads
+	if w.store.sharded || float64(w.changed) > max(most, w.store.Statistics().Quads/20) {
+		return 0
+	}
+	return most
 }
 
 // termList is the distinct terms of some quads, in order of first sight.

@@ -66,7 +66,7 @@ func (a *adaptive) count(s *sequence, cost float64) *sequence {
 
 // withRows returns a pattern's statistics with its true number of matches.
 func withRows(figures *plannerv1.PatternStatistics, rows float64) *plannerv1.PatternStatistics {
-	exact := &plannerv1.PatternStatistics{Rows: rows, MaxRows: rows}
+	exact := &plannerv1.PatternStatistics{Rows: rows, MaxRows: rows, InBlocks: figures.GetInBlocks()}
 	for _, p := range figures.GetPlaces() {
 		distinct := min(rows, max(p.GetDistinct(), rows/max(1, p.GetMaxDegree())))
 		exact.Places = append(exact.Places, &plannerv1.PlaceStatistics{Distinct: distinct, MaxDegree: min(rows, p.GetMaxDegree())})

@@ -19,6 +19,10 @@ const (
 	// fetchCost is that of delivering a row, and hashCost that of handling one in the executor.
 	fetchCost = 0.1
 	hashCost  = 0.025
+	// blockCost is that of fetching a block of so many quads, skipCost that of passing one over, and pickCost that of
+	// taking a row from one.
+	blockCost, blockRows = 1.6, 400
+	skipCost, pickCost   = 0.3, 0.004
 	// evaluationCost is that of evaluating an expression.
 	evaluationCost = 0.3
 )
@@ -140,7 +144,14 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 	figures, numbers := a.figures(n), a.places[n.GetPattern()]
 	rows := figures.GetRows()
 	e := effect{fanOut: rows, maxFanOut: figures.GetMaxRows(), fetched: rows}
-	fetch, bound, free := rows*fetchCost, 0, 0
+	// inBlocks is the cost of some of the rows, which lie in so many places.
+	inBlocks := func(matches, places float64) float64 {
+		if !figures.GetInBlocks() {
+			return huge
+		}
+		return statementCost/2 + rows/blockRows*skipCost + min(rows/blockRows, places+matches/blockRows)*blockCost + matches*pickCost
+	}
+	fetch, bound, free := min(rows*fetchCost, inBlocks(rows, 1)), 0, 0
 	for i, number := range numbers {
 		if number == 0 {
 			continue
@@ -157,9 +168,7 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 		}
 		e.fanOut, e.maxFanOut = e.fanOut*share, min(e.maxFanOut, p.GetMaxDegree())
 		matches := min(rows, v.distinct*rows*share)
-		if cost := v.distinct*keyCost + matches*fetchCost; cost < fetch {
-			fetch = cost
-		}
+		fetch = min(fetch, v.distinct*keyCost+matches*fetchCost, inBlocks(matches, v.distinct))
 		e.fetched = min(e.fetched, matches)
 	}
 	if free == 0 {

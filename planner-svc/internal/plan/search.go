@@ -81,7 +81,11 @@ func (x *search) evaluate(s *state, it *item) move {
 			// The rows that the statistics missed have to be read and handled too.
 			extra := rows - s.rows*e.fanOut
 			read := max(0, extra) * min(1, x.combinations(it.reads, s)/max(s.rows, minRows))
-			e.cost, e.fetched = max(e.cost/2, e.cost+extra*hashCost+read*fetchCost), e.fetched+read
+			each := fetchCost
+			if x.figures(it.node).GetInBlocks() {
+				each = pickCost + blockCost/blockRows
+			}
+			e.cost, e.fetched = max(e.cost/2, e.cost+extra*hashCost+read*each), e.fetched+read
 		}
 	}
 	return move{s, it, e, min(huge, max(rows, minRows))}

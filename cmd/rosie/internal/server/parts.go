@@ -118,7 +118,8 @@ func (e *executorPart) queryFlags(flags *pflag.FlagSet) {
 	flags.Var((*size)(&e.QueryMemory), "query-memory", "the `SIZE` of the memory that one query may hold")
 	flags.Var((*size)(&e.TermCache), "term-cache", "the `SIZE` of the cache of terms")
 	flags.BoolVar(&e.AsIfSharded, "as-if-sharded", false, "plan and write as on Citus, to test that on one server")
-	flags.Lookup("as-if-sharded").Hidden = true
+	flags.BoolVar(&e.TinyBlocks, "tiny-blocks", false, "keep and read even the smallest data in blocks, to test that")
+	flags.Lookup("as-if-sharded").Hidden, flags.Lookup("tiny-blocks").Hidden = true, true
 	flags.IntVar(&e.MaxPatterns, "max-patterns", e.MaxPatterns, "the greatest `NUMBER` of triple patterns in a query")
 }
 

@@ -234,7 +234,9 @@ type PatternStatistics struct {
 	// The most that there can be.
 	MaxRows float64 `protobuf:"fixed64,2,opt,name=max_rows,json=maxRows,proto3" json:"max_rows,omitempty"`
 	// The subject, the predicate and the object.
-	Places        []*PlaceStatistics `protobuf:"bytes,3,rep,name=places,proto3" json:"places,omitempty"`
+	Places []*PlaceStatistics `protobuf:"bytes,3,rep,name=places,proto3" json:"places,omitempty"`
+	// Whether the executor can read it from blocks of some hundreds of quads, and not only row by row.
+	InBlocks      bool `protobuf:"varint,4,opt,name=in_blocks,json=inBlocks,proto3" json:"in_blocks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -288,6 +290,13 @@ func (x *PatternStatistics) GetPlaces() []*PlaceStatistics {
 		return x.Places
 	}
 	return nil
+}
+
+func (x *PatternStatistics) GetInBlocks() bool {
+	if x != nil {
+		return x.InBlocks
+	}
+	return false
 }
 
 // PlaceStatistics describes one place of a pattern.
@@ -732,11 +741,12 @@ const file_rosie_planner_v1_planner_proto_rawDesc = "" +
 	"Statistics\x12\x14\n" +
 	"\x05quads\x18\x01 \x01(\x01R\x05quads\x12?\n" +
 	"\bpatterns\x18\x02 \x03(\v2#.rosie.planner.v1.PatternStatisticsR\bpatterns\x127\n" +
-	"\x04sets\x18\x03 \x03(\v2#.rosie.planner.v1.CharacteristicSetR\x04sets\"}\n" +
+	"\x04sets\x18\x03 \x03(\v2#.rosie.planner.v1.CharacteristicSetR\x04sets\"\x9a\x01\n" +
 	"\x11PatternStatistics\x12\x12\n" +
 	"\x04rows\x18\x01 \x01(\x01R\x04rows\x12\x19\n" +
 	"\bmax_rows\x18\x02 \x01(\x01R\amaxRows\x129\n" +
-	"\x06places\x18\x03 \x03(\v2!.rosie.planner.v1.PlaceStatisticsR\x06places\"n\n" +
+	"\x06places\x18\x03 \x03(\v2!.rosie.planner.v1.PlaceStatisticsR\x06places\x12\x1b\n" +
+	"\tin_blocks\x18\x04 \x01(\bR\binBlocks\"n\n" +
 	"\x0fPlaceStatistics\x12 \n" +
 	"\voccurrences\x18\x01 \x01(\x01R\voccurrences\x12\x1a\n" +
 	"\bdistinct\x18\x02 \x01(\x01R\bdistinct\x12\x1d\n" +

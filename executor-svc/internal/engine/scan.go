@@ -1,0 +1,121 @@
+package engine
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/sqlgen"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/algebra"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+// What reading blocks costs, in microseconds: beyond any other statement, for a block that is passed over, for one that
+// is fetched, and for a quad that is picked from it.
+const (
+	scanCost   = 25
+	skipCost   = 0.3
+	blockCost  = 1.6
+	pickedCost = 0.004
+)
+
+// scannable reports whether a pattern can be read from the store's blocks.
+func (r *run) scannable(t *algebrav1.Triple) bool {
+	if !r.snapshot.ReadsBlocks() || t.GetPredicate().GetTerm() == "" {
+		return false
+	}
+	s, o, g := t.GetSubject().GetVariable(), t.GetObject().GetVariable(), t.GetGraph().GetVariable()
+	figures := r.statistics.Predicates[r.id(rdf.Term(t.GetPredicate().GetTerm()))]
+	return s != o && (g == "" || g != s && g != o) && figures != nil && r.store.HasBlocks(figures.Count)
+}
+
+// scanPlan is a way to read a pattern from blocks.
+type scanPlan struct {
+	store.Scan
+	cost float64
+}
+
+// bestScan returns the cheapest scan of a pattern for the ids that its subject and object may have, with nil for any.
+func (r *run) bestScan(t *algebrav1.Triple, w *wanted) scanPlan {
+	best := scanPlan{cost: math.Inf(1)}
+	if !r.scannable(t) {
+		return best
+	}
+	slots, perBlock := algebra.TripleSlots(t), float64(r.store.BlockRows())
+	for _, side := range [...][2]int{{subject, object}, {object, subject}} {
+		key, other := side[0], side[1]
+		if slots[other].GetTerm() != "" {
+			continue
+		}
+		scan, by := store.Scan{ByObject: key == object}, key
+		if term := slots[key].GetTerm(); term != "" {
+			scan.Key, by = r.id(rdf.Term(term)), other
+		}
+		scan.IDs, scan.Columns = w.ids[by], [3]string{slots[key].GetVariable(), slots[other].GetVariable(), t.GetGraph().GetVariable()}
+		picked := w.figures.GetRows()
+		passed, fetched := picked/perBlock, picked/perBlock
+		if ids := scan.IDs; ids != nil {
+			degree, width := picked/max(1, w.figures.GetPlaces()[by].GetDistinct()), float64(ids[len(ids)-1]-ids[0]+1)
+			passed, picked = min(passed, width*degree/perBlock), min(picked, float64(len(ids))*degree)
+			scan.Gap = int64(width / max(1, passed) / 2)
+			fetched = min(passed, float64(runsOf(ids, scan.Gap))+picked/perBlock)
+		}
+		if cost := scanCost + passed*skipCost + fetched*blockCost + picked*pickedCost; cost < best.cost && scan.Key >= 0 {
+			best = scanPlan{scan, cost}
+		}
+	}
+	return best
+}
+
+// runsOf counts the runs of some sorted ids, which gaps of more than a size end.
+func runsOf(ids []int64, gap int64) int {
+	runs := 1
+	for i := 1; i < len(ids); i++ {
+		if ids[i]-ids[i-1] > gap {
+			runs++
+		}
+	}
+	return runs
+}
+
+// scan reads a pattern from blocks, and reports false if it could not.
+func (r *run) scan(t *algebrav1.Triple, scan store.Scan, w *wanted, d demand, emit emitter) (bool, error) {
+	scan.Predicate, scan.Record = r.id(rdf.Term(t.GetPredicate().GetTerm())), r.record
+	if others := w.ids[object]; scan.Key == 0 {
+		if scan.ByObject {
+			others = w.ids[subject]
+		}
+		scan.Others = table.NewSet(others)
+	}
+	for c, name := range scan.Columns {
+		if !d.need.Has(name) {
+			scan.Columns[c] = ""
+		}
+	}
+	scan.InGraph, scan.Merge = r.graphsOf(t, d.graph)
+	scan.Most = int(min(1<<20, r.workMemory()/128))
+	scan.First = d.batchSize(scan.Most)
+	if r.dry {
+		r.record(store.BlocksSQL)
+		return true, nil
+	}
+	return r.snapshot.Scan(scan, emit)
+}
+
+// graphsOf returns the test for the graphs that a pattern sees, and whether those are merged into one.
+func (r *run) graphsOf(t *algebrav1.Triple, active sqlgen.GraphSet) (sees func(int64) bool, merged bool) {
+	within := func(set sqlgen.GraphSet, id int64) bool {
+		_, listed := slices.BinarySearch(set.IDs, id)
+		return set.All || listed
+	}
+	if t.GetGraph() == nil {
+		return func(id int64) bool { return within(active, id) }, true
+	}
+	var only int64
+	if term := t.GetGraph().GetTerm(); term != "" {
+		only = r.id(rdf.Term(term))
+	}
+	return func(id int64) bool { return id != 0 && (only == 0 || id == only) && within(r.dataset.Named, id) }, false
+}
