@@ -248,7 +248,7 @@ func (r *run) graph(op *algebrav1.Graph, d demand, emit emitter) error {
 	if name == "" {
 		narrow(r.id(rdf.Term(op.GetName().GetTerm())))
 	} else if d.seed != nil && d.seed.Vars.Has(name) {
-		narrow(table.SortedSet(d.seed.Column(name))...)
+		narrow(slices.Clone(table.SortedSet(d.seed.Column(name)))...)
 	}
 	graphs, err := r.rowsOf(sqlgen.NamedGraphs(r.sqlContext(d), candidates))
 	if err != nil {

@@ -122,11 +122,16 @@ func (r *run) minus(op *algebrav1.Minus, d demand, emit emitter) error {
 // maxBatchCells bounds the left rows that a join holds while it fetches their partners.
 const maxBatchCells = 1 << 20
 
+// batchRows returns how many rows with so many columns a join holds at once.
+func (r *run) batchRows(columns int) int {
+	return max(1, int(min(maxBatchCells, r.workMemory()/32))/max(1, columns))
+}
+
 // inBatches evaluates the left side, and hands it on in large batches: the more keys a fetch has, the less each costs.
 // If the consumer wants few solutions, they start small.
 func (m *matcher) inBatches(left source, d demand, each func(*table.Table) error) error {
 	d.need, d.passing = d.need.With(m.reads...).Only(m.leftVars), false
-	most := max(1, int(min(maxBatchCells, m.workMemory()/32))/max(1, len(d.need)))
+	most := m.batchRows(len(d.need))
 	size, rows := d.batchSize(most), 0
 	var parts []*table.Table
 	flush := func() error {

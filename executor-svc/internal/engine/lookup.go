@@ -1,8 +1,8 @@
 package engine
 
 import (
-	"math"
 	"slices"
+	"sync"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/sqlgen"
@@ -16,8 +16,8 @@ import (
 // stretch of keys.
 const (
 	rowCost     = 0.09
-	keyCost     = 1.1
-	stretchCost = 1.8
+	keyCost     = 1.6
+	stretchCost = 2.4
 )
 
 // lookup evaluates a triple pattern for the keys in a seed, if there is one, which may have a row more than once. It
@@ -34,10 +34,9 @@ func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
 	if w == nil {
 		return nil
 	}
-	scan, way := r.bestScan(t, w), bestAccess(t, w)
 	// byTuples probes on all the seed's variables at once, if that costs less than so much.
 	byTuples := func(cost float64) (bool, error) {
-		if d.seed == nil || len(d.seed.Vars.Only(algebra.ScopeOf(n).Certain)) <= min(1, len(way.variable)) {
+		if d.seed == nil || len(d.seed.Vars.Only(algebra.ScopeOf(n).Certain)) <= min(1, w.places()) {
 			return false, nil
 		}
 		// It is not worth finding the distinct tuples where even the distinct ids are too many.
@@ -53,10 +52,8 @@ func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
 		}
 		return true, r.runStatement(statement, d, emit)
 	}
-	if r.store.PrefersBlocks() && scan.cost < math.Inf(1) {
-		scan.cost = 0
-	}
-	if scan.cost < way.cost {
+	access := sync.OnceValue(func() access { return bestAccess(t, w) })
+	if scan := r.bestScan(t, w); scan != nil && (scan.cost < scan.quads*rowCost || scan.cost < access().cost) {
 		if done, err := byTuples(scan.cost); done {
 			return err
 		}
@@ -64,6 +61,7 @@ func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
 			return err
 		}
 	}
+	way := access()
 	if done, err := byTuples(way.cost); done {
 		return err
 	}
@@ -103,6 +101,14 @@ type wanted struct {
 	figures *plannerv1.PatternStatistics
 	// ids has the stored ids that the subject, predicate and object may have, in order, or nil for any.
 	ids [3][]int64
+}
+
+// places counts those that have ids.
+func (w *wanted) places() (count int) {
+	for _, ids := range w.ids {
+		count += min(1, len(ids))
+	}
+	return count
 }
 
 // wantedOf returns nil if there can be no match.

@@ -102,7 +102,7 @@ func (m *matcher) partnersOf(left table.Part, onlyWhether bool, each func(*partn
 		return each(m.whole)
 	}
 	d, fetch := m.demand, m.sourceOf(m.right)
-	if len(left.Bound) > 1 && m.right.GetTriple() != nil {
+	if len(left.Bound) > 0 && m.right.GetTriple() != nil {
 		// Finding the distinct tuples may cost as much as the join, and lookup can do without.
 		d.seed = left.Select(left.Bound)
 	} else if len(left.Bound) > 0 {
@@ -148,13 +148,13 @@ func (m *matcher) betterWhole(seed *table.Table) bool {
 		return true
 	}
 	triple, earlier := m.right.GetTriple(), m.keys
-	if triple == nil || seed == nil {
+	if triple == nil || seed == nil || m.scannable(triple) {
 		return false
 	}
 	// Renting: once probes have cost what a scan does, scan.
-	m.keys += seed.Len
+	m.keys += len(table.SortedSet(seed.Cols[0]))
 	rows := m.describe(m.right).GetRows()
-	return earlier > 0 && !m.scannable(triple) && float64(m.keys)*keyCost > rows*rowCost && int64(rows)*64 < m.workMemory()
+	return earlier > 0 && float64(m.keys)*keyCost > rows*rowCost && int64(rows)*64 < m.workMemory()
 }
 
 // pair joins left to the rows of right that an index finds.
@@ -175,10 +175,18 @@ func (m *matcher) pair(left table.Part, right *table.Table, index *table.Index, 
 		return nil
 	}
 
-	size := m.demand.batchSize(store.MaxBatch)
-	lefts, rights := make([]int32, 0, min(size, left.Len)), make([]int32, 0, min(size, left.Len))
+	pairs := 0
+	for _, number := range numbers {
+		if number >= 0 {
+			pairs += len(index.Rows(number))
+		}
+	}
+	// What comes out whole need not be put together again for the next join.
+	most := min(8*store.MaxBatch, m.batchRows(len(m.merged)))
+	size := min(m.demand.batchSize(most), pairs)
+	lefts, rights := make([]int32, 0, size), make([]int32, 0, size)
 	flush := func() error {
-		merged, passed, err := m.merge(left, right, lefts, rights)
+		merged, passed, err := m.merge(left, right, lefts, rights, index.Unique())
 		if err != nil {
 			return err
 		}
@@ -187,7 +195,7 @@ func (m *matcher) pair(left table.Part, right *table.Table, index *table.Index, 
 				matched[inBatch(lefts[i])] = true
 			}
 		}
-		lefts, rights, size = lefts[:0], rights[:0], min(4*size, store.MaxBatch)
+		lefts, rights, size = lefts[:0], rights[:0], min(4*size, most)
 		if emit == nil {
 			return nil
 		}
@@ -218,14 +226,18 @@ func (m *matcher) pair(left table.Part, right *table.Table, index *table.Index, 
 }
 
 // merge returns the merged solutions for pairs of rows and, if there is a condition, which of them pass it.
-func (m *matcher) merge(left table.Part, right *table.Table, lefts, rights []int32) (*table.Table, []bool, error) {
+// The lefts are in order, and with once none comes twice.
+func (m *matcher) merge(left table.Part, right *table.Table, lefts, rights []int32, once bool) (*table.Table, []bool, error) {
 	merged := table.New(m.merged)
 	merged.Len = len(lefts)
 	for c, name := range m.merged {
-		if left.Bound.Has(name) || !right.Vars.Has(name) {
-			merged.Cols[c] = table.Gather(left.Column(name), lefts)
-		} else {
+		switch first, end := int(lefts[0]), int(lefts[len(lefts)-1])+1; {
+		case !left.Bound.Has(name) && right.Vars.Has(name):
 			merged.Cols[c] = table.Gather(right.Column(name), rights)
+		case once && end-first == len(lefts):
+			merged.Cols[c] = left.Column(name)[first:end:end]
+		default:
+			merged.Cols[c] = table.Gather(left.Column(name), lefts)
 		}
 	}
 	if m.condition == nil {

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"math"
 	"slices"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
@@ -17,7 +16,7 @@ import (
 const (
 	scanCost   = 25
 	skipCost   = 0.3
-	blockCost  = 1.6
+	blockCost  = 2.2
 	pickedCost = 0.004
 )
 
@@ -34,14 +33,14 @@ func (r *run) scannable(t *algebrav1.Triple) bool {
 // scanPlan is a way to read a pattern from blocks.
 type scanPlan struct {
 	store.Scan
-	cost float64
+	// quads is how many it is expected to give.
+	cost, quads float64
 }
 
-// bestScan returns the cheapest scan of a pattern for the ids that its subject and object may have, with nil for any.
-func (r *run) bestScan(t *algebrav1.Triple, w *wanted) scanPlan {
-	best := scanPlan{cost: math.Inf(1)}
+// bestScan returns the cheapest scan of a pattern, or nil if there is none.
+func (r *run) bestScan(t *algebrav1.Triple, w *wanted) (best *scanPlan) {
 	if !r.scannable(t) {
-		return best
+		return nil
 	}
 	slots, perBlock := algebra.TripleSlots(t), float64(r.store.BlockRows())
 	for _, side := range [...][2]int{{subject, object}, {object, subject}} {
@@ -62,9 +61,12 @@ func (r *run) bestScan(t *algebrav1.Triple, w *wanted) scanPlan {
 			scan.Gap = int64(width / max(1, passed) / 2)
 			fetched = min(passed, float64(runsOf(ids, scan.Gap))+picked/perBlock)
 		}
-		if cost := scanCost + passed*skipCost + fetched*blockCost + picked*pickedCost; cost < best.cost && scan.Key >= 0 {
-			best = scanPlan{scan, cost}
+		if cost := scanCost + passed*skipCost + fetched*blockCost + picked*pickedCost; scan.Key >= 0 && (best == nil || cost < best.cost) {
+			best = &scanPlan{scan, cost, picked}
 		}
+	}
+	if best != nil && r.store.PrefersBlocks() {
+		best.cost = -1
 	}
 	return best
 }

@@ -12,7 +12,7 @@ import (
 type bitmap struct {
 	low   int64
 	words []uint64
-	// before has the number of ids in the words before each, and last the number of all.
+	// before has the number of ids in the words before each.
 	before []int32
 }
 
@@ -21,30 +21,38 @@ func newBitmap(ids []int64) *bitmap {
 	if len(ids) == 0 {
 		return nil
 	}
-	low, high := slices.Min(ids), slices.Max(ids)
-	if uint64(high-low)/512 > uint64(len(ids)) {
+	low, high := ids[0], ids[0]
+	for _, id := range ids {
+		low, high = min(low, id), max(high, id)
+	}
+	if uint64(high-low)/256 > uint64(len(ids)) {
 		return nil
 	}
-	b := &bitmap{low: low, words: make([]uint64, (high-low)/64+1)}
+	words := make([]uint64, (high-low)/64+1)
 	for _, id := range ids {
-		b.words[(id-low)>>6] |= 1 << ((id - low) & 63)
+		words[(id-low)>>6] |= 1 << ((id - low) & 63)
 	}
-	b.before = make([]int32, len(b.words)+1)
-	for i, word := range b.words {
-		b.before[i+1] = b.before[i] + int32(bits.OnesCount64(word))
-	}
-	return b
+	return &bitmap{low: low, words: words}
 }
 
-func (b *bitmap) len() int { return int(b.before[len(b.words)]) }
+// count readies the bitmap for ranks, and returns the number of its ids.
+func (b *bitmap) count() int {
+	b.before = make([]int32, len(b.words))
+	total := 0
+	for i, word := range b.words {
+		b.before[i] = int32(total)
+		total += bits.OnesCount64(word)
+	}
+	return total
+}
 
 // ranks returns the place of each id in the sorted set, or -1 where it has none.
 func (b *bitmap) ranks(ids []int64) []int32 {
-	ranks := make([]int32, len(ids))
+	ranks, low, words, before := make([]int32, len(ids)), b.low, b.words, b.before
 	for i, id := range ids {
-		offset := uint64(id - b.low)
-		if at, bit := offset>>6, uint64(1)<<(offset&63); at < uint64(len(b.words)) && b.words[at]&bit != 0 {
-			ranks[i] = b.before[at] + int32(bits.OnesCount64(b.words[at]&(bit-1)))
+		offset := uint64(id - low)
+		if at, bit := offset>>6, uint64(1)<<(offset&63); at < uint64(len(words)) && words[at]&bit != 0 {
+			ranks[i] = before[at] + int32(bits.OnesCount64(words[at]&(bit-1)))
 		} else {
 			ranks[i] = -1
 		}
@@ -75,14 +83,14 @@ func (s *Set) Keep(rows []int32, ids []int64) []int32 {
 	return rows[:kept]
 }
 
-// SortedSet returns the distinct ids in order.
+// SortedSet returns the distinct ids in order. That may be the slice itself.
 func SortedSet(ids []int64) []int64 {
 	ascending := true
 	for i := 1; i < len(ids) && ascending; i++ {
 		ascending = ids[i-1] < ids[i]
 	}
 	if ascending {
-		return slices.Clone(ids)
+		return ids
 	}
 	b := newBitmap(ids)
 	if b == nil {
@@ -90,7 +98,11 @@ func SortedSet(ids []int64) []int64 {
 		slices.Sort(set)
 		return slices.Compact(set)
 	}
-	set := make([]int64, 0, b.len())
+	size := 0
+	for _, word := range b.words {
+		size += bits.OnesCount64(word)
+	}
+	set := make([]int64, 0, size)
 	for i, word := range b.words {
 		for ; word != 0; word &= word - 1 {
 			set = append(set, b.low+int64(i<<6+bits.TrailingZeros64(word)))
@@ -103,8 +115,9 @@ func SortedSet(ids []int64) []int64 {
 type Index struct {
 	vars algebra.Vars
 	// Either bitmap or keys numbers the tuples.
-	bitmap       *bitmap
-	keys         *Keys
+	bitmap *bitmap
+	keys   *Keys
+	// rows has the rows in order of their tuples' numbers. starts is nil if each tuple has one.
 	starts, rows []int32
 }
 
@@ -115,25 +128,38 @@ func NewIndex(t *Table, vars algebra.Vars) *Index {
 		x.bitmap = newBitmap(t.Column(vars[0]))
 	}
 	var numbers []int32
+	var tuples int
 	if x.bitmap != nil {
-		numbers, x.starts = x.Find(t), make([]int32, x.bitmap.len()+2)
+		tuples = x.bitmap.count()
+		numbers = x.Find(t)
 	} else {
 		x.keys = NewKeys(vars, t.Len)
 		numbers = x.keys.Add(t)
-		x.starts = make([]int32, x.keys.Len()+2)
+		tuples = x.keys.Len()
 	}
+	if tuples == t.Len {
+		for row, number := range numbers {
+			x.rows[number] = int32(row)
+		}
+		return x
+	}
+	starts := make([]int32, tuples+2)
 	for _, number := range numbers {
-		x.starts[number+2]++
+		starts[number+2]++
 	}
-	for i := 2; i < len(x.starts); i++ {
-		x.starts[i] += x.starts[i-1]
+	for i := 2; i < len(starts); i++ {
+		starts[i] += starts[i-1]
 	}
 	for row, number := range numbers {
-		x.rows[x.starts[number+1]] = int32(row)
-		x.starts[number+1]++
+		x.rows[starts[number+1]] = int32(row)
+		starts[number+1]++
 	}
+	x.starts = starts
 	return x
 }
+
+// Unique reports whether no two rows have the same tuple.
+func (x *Index) Unique() bool { return x.starts == nil }
 
 // Find returns the number of each row's tuple, or -1 where the indexed table lacks it.
 func (x *Index) Find(t *Table) []int32 {
@@ -144,4 +170,9 @@ func (x *Index) Find(t *Table) []int32 {
 }
 
 // Rows returns the rows that have the tuple with a number.
-func (x *Index) Rows(number int32) []int32 { return x.rows[x.starts[number]:x.starts[number+1]] }
+func (x *Index) Rows(number int32) []int32 {
+	if x.starts == nil {
+		return x.rows[number : number+1]
+	}
+	return x.rows[x.starts[number]:x.starts[number+1]]
+}

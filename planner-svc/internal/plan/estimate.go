@@ -11,17 +11,17 @@ import (
 // What the executor's work costs, in microseconds.
 const (
 	// statementCost is that of a round trip to PostgreSQL.
-	statementCost = 60
+	statementCost = 80
 	// probeCost is that of an index probe in a nested loop, and keyCost that for one of a sorted list of keys, which
 	// often lie in runs.
-	probeCost = 1.2
-	keyCost   = 0.9
+	probeCost = 1.8
+	keyCost   = 1.3
 	// fetchCost is that of delivering a row, and hashCost that of handling one in the executor.
 	fetchCost = 0.1
-	hashCost  = 0.025
+	hashCost  = 0.018
 	// blockCost is that of fetching a block of so many quads, skipCost that of passing one over, and pickCost that of
 	// taking a row from one.
-	blockCost, blockRows = 1.6, 400
+	blockCost, blockRows = 2.2, 400
 	skipCost, pickCost   = 0.3, 0.004
 	// evaluationCost is that of evaluating an expression.
 	evaluationCost = 0.3
@@ -183,7 +183,9 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 	if a.sharded {
 		return onShards(e, n, s)
 	}
-	if looped := s.rows*probeCost + out*fetchCost*3/2; looped < e.cost && s.upper <= maxProbed && (bound > 0 || s.upper <= 1) {
+	// A nested loop saves a round trip. With many rows it is the executor, which sees their ids, that reads them best.
+	few := s.upper <= maxProbed && (!figures.GetInBlocks() || math.Sqrt(max(1, s.rows)*s.upper)*probeCost <= 3*statementCost)
+	if looped := s.rows*probeCost + out*fetchCost*3/2; looped < e.cost && few && (bound > 0 || s.upper <= 1) {
 		e.cost, e.probe = looped, true
 	}
 	return e
