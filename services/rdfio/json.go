@@ -2,201 +2,290 @@ package rdfio
 
 import (
 	"bytes"
-	"crypto/rand"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"io"
+	"iter"
 	"regexp"
 	"slices"
-	"strings"
-	"unicode/utf8"
+	"strconv"
+	"unicode/utf16"
 
 	"github.com/rosie-sparql/rosie/services/syntax"
 )
 
-// jsonDecoder builds the values that json-gold takes. Unlike json.Unmarshal it refuses what would lose data unnoticed: a
-// repeated key, invalid UTF-8 and half a surrogate pair.
-type jsonDecoder struct {
-	d       *document
-	mask    *jsonMask
-	text    []byte
-	decoder *json.Decoder
-	// start is the offset of the last token.
-	start int
+// jsonText is a JSON document with an index of its values. Unlike json.Unmarshal it keeps their order and their places,
+// and refuses what would lose data unnoticed: a repeated key, invalid UTF-8 and half a surrogate pair.
+type jsonText struct {
+	d    *document
+	text []byte
+	// spans has each key and each value, in the order of their starts.
+	spans []jsonSpan
+	// marks are the places of the offsets that are multiples of markDistance, as far as any was asked for.
+	marks []place
 }
 
-// jsonMask hides from json-gold the text that it would change. It puts language tags in lower case, percent-encodes
-// what is not ASCII when it resolves an IRI, and drops a property whose IRI has a stray "%". Hidden text is a random
-// mark, hexadecimal digits and "z", which passes through all of that unharmed.
-type jsonMask struct {
-	mark string
-	// spellings has, by their lower case, the keys that may be tags in a language map. Keys cannot be hidden, because
-	// only the context tells them from prefixes.
-	spellings map[string]string
-}
+// jsonSpan has the offsets of a value, and the index of the span behind all that is in it.
+type jsonSpan struct{ start, end, next uint32 }
 
-func newJSONMask() *jsonMask {
-	return &jsonMask{mark: "z" + strings.ToLower(rand.Text()[:12]), spellings: map[string]string{}}
-}
+const markDistance = 1 << 10
 
-var (
-	fragileInIRI = regexp.MustCompile(`[^\x00-\x24\x26-\x7F]+`)
-	// surrogateEscape matches an escaped backslash, a whole pair, or else half of one.
-	surrogateEscape = regexp.MustCompile(`\\\\|(?i:\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..))`)
-)
+// surrogateEscape matches an escaped backslash, a whole pair, or else half of one.
+var surrogateEscape = regexp.MustCompile(`\\\\|(?i:\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..))`)
 
-func (m *jsonMask) hide(text string) string { return m.mark + hex.EncodeToString([]byte(text)) + "z" }
-
-func (m *jsonMask) hideInIRI(text string) string {
-	if len(text) > 8<<10 || !strings.ContainsFunc(text, func(r rune) bool { return r == '%' || r >= utf8.RuneSelf }) ||
-		strings.Contains(text, " ") {
-		return text
+// readJSON returns the object or array that text has.
+func readJSON(d *document, text []byte) (jsonValue, error) {
+	j := &jsonText{d: d, text: text, marks: []place{firstPlace}}
+	if bad := syntax.IndexInvalid(text); bad >= 0 {
+		return jsonValue{}, j.fail(bad, "%v", syntax.EncodingError(text[bad:]))
 	}
-	return fragileInIRI.ReplaceAllStringFunc(text, m.hide)
-}
-
-func (m *jsonMask) reveal(text string) string {
-	if !strings.Contains(text, m.mark) {
-		return text
-	}
-	parts := strings.Split(text, m.mark)
-	for i := 1; i < len(parts); i++ {
-		digits, rest, _ := strings.Cut(parts[i], "z")
-		hidden, _ := hex.DecodeString(digits)
-		parts[i] = string(hidden) + rest
-	}
-	return strings.Join(parts, "")
-}
-
-func (m *jsonMask) language(tag string) string {
-	if spelling, ok := m.spellings[tag]; ok {
-		return spelling
-	}
-	return m.reveal(tag)
-}
-
-func newJSONDecoder(d *document, mask *jsonMask, text []byte) *jsonDecoder {
-	j := &jsonDecoder{d: d, mask: mask, text: text, decoder: json.NewDecoder(bytes.NewReader(text))}
-	j.decoder.UseNumber()
-	return j
-}
-
-func (j *jsonDecoder) fail(offset int, format string, args ...any) error {
-	where := firstPlace
-	where.advance(j.text[:offset])
-	return j.d.syntaxError(where, format, args...)
-}
-
-func (j *jsonDecoder) document() (any, error) {
-	if bad := syntax.IndexInvalid(j.text); bad >= 0 {
-		return nil, j.fail(bad, "%v", syntax.EncodingError(j.text[bad:]))
-	}
-	if !json.Valid(j.text) {
+	if !json.Valid(text) {
 		// With a space behind it, an error at the end has an offset of its own.
-		err := json.Unmarshal(append(slices.Clip(j.text), ' '), new(json.RawMessage))
-		offset := len(j.text)
+		err := json.Unmarshal(append(slices.Clip(text), ' '), new(json.RawMessage))
+		offset := len(text)
 		if malformed, ok := errors.AsType[*json.SyntaxError](err); ok {
 			offset = min(offset, max(0, int(malformed.Offset)-1))
 		}
-		if offset == len(j.text) {
+		if offset == len(text) {
 			err = io.ErrUnexpectedEOF
 		}
-		return nil, j.fail(offset, "malformed JSON: %v", err)
+		return jsonValue{}, j.fail(offset, "malformed JSON: %v", err)
 	}
-	if start := bytes.TrimSpace(j.text); start[0] != '{' && start[0] != '[' {
-		return nil, j.fail(0, "a JSON-LD document must be an object or an array")
+	start := j.skip(0)
+	if text[start] != '{' && text[start] != '[' {
+		return jsonValue{}, j.fail(start, "a JSON-LD document must be an object or an array")
 	}
-	return j.value("", 0)
+	most := 1
+	for _, before := range ",:[{" {
+		most += bytes.Count(text, []byte{byte(before)})
+	}
+	j.spans = make([]jsonSpan, 0, most) // Growing it would take several times the memory.
+	_, err := j.scan(start, 0)
+	return jsonValue{in: j}, err
 }
 
-func (j *jsonDecoder) token() (json.Token, error) {
-	j.start = len(j.text) - len(bytes.TrimLeft(j.text[j.decoder.InputOffset():], " \t\r\n,:"))
-	token, err := j.decoder.Token()
-	if text, ok := token.(string); ok && strings.ContainsRune(text, utf8.RuneError) {
-		raw := j.text[j.start:j.decoder.InputOffset()]
-		for _, match := range surrogateEscape.FindAllSubmatchIndex(raw, -1) {
-			if match[2] >= 0 {
-				return nil, j.fail(j.start+match[2], "%s is not a Unicode character", raw[match[2]:match[3]])
+func (j *jsonText) fail(offset int, format string, args ...any) error {
+	return j.d.syntaxError(j.placeOf(offset), format, args...)
+}
+
+func (j *jsonText) placeOf(offset int) place {
+	for n := len(j.marks); n <= offset/markDistance; n++ {
+		j.marks = append(j.marks, j.marks[n-1])
+		j.marks[n].advance(j.text[(n-1)*markDistance : n*markDistance])
+	}
+	where := j.marks[offset/markDistance]
+	where.advance(j.text[offset-offset%markDistance : offset])
+	return where
+}
+
+// skip returns the offset of the next value or closing bracket.
+func (j *jsonText) skip(offset int) int {
+	for c := j.text[offset]; c <= ' ' || c == ',' || c == ':'; c = j.text[offset] {
+		offset++
+	}
+	return offset
+}
+
+// scan adds the spans of a well-formed value, and returns its end.
+func (j *jsonText) scan(start, depth int) (end int, err error) {
+	v := jsonValue{j, uint32(len(j.spans))}
+	j.spans = append(j.spans, jsonSpan{})
+	switch j.text[start] {
+	case '{', '[':
+		if depth == maxDepth {
+			return 0, j.fail(start, "values nest more than %d deep", maxDepth)
+		}
+		for end = j.skip(start + 1); j.text[end] != '}' && j.text[end] != ']'; end = j.skip(end) {
+			if end, err = j.scan(end, depth+1); err != nil {
+				return 0, err
 			}
 		}
+		end++
+	case '"':
+		for end = start + 1; j.text[end] != '"'; end++ {
+			if j.text[end] == '\\' {
+				end++
+			}
+		}
+		end++
+	default:
+		end = start + bytes.IndexAny(j.text[start:], ",]} \t\r\n")
 	}
-	return token, err
+	j.spans[v.index] = jsonSpan{uint32(start), uint32(end), uint32(len(j.spans))}
+	return end, j.check(v, start)
 }
 
-// value reads the value of a key.
-func (j *jsonDecoder) value(key string, depth int) (any, error) {
-	token, err := j.token()
-	switch t := token.(type) {
-	case json.Delim:
-		if depth == maxDepth {
-			return nil, j.fail(j.start, "values nest more than %d deep", maxDepth)
+func (j *jsonText) check(v jsonValue, start int) error {
+	switch raw := v.raw(); v.kind() {
+	case jsonObject:
+		seen := map[string]bool{}
+		for key := range v.members() {
+			name := key.string()
+			if seen[name] {
+				return key.syntaxError("the key %.60q is given twice", name)
+			}
+			seen[name] = true
 		}
-		if t == '{' {
-			return j.object(depth + 1)
+	case jsonString:
+		if !bytes.Contains(raw, []byte(`\ud`)) && !bytes.Contains(raw, []byte(`\uD`)) {
+			return nil
 		}
-		return j.array(depth + 1)
-	case string:
-		if key == "@language" && t != "" {
-			return j.mask.hide(t), nil
+		for _, match := range surrogateEscape.FindAllSubmatchIndex(raw, -1) {
+			if match[2] >= 0 {
+				return j.fail(start+match[2], "%s is not a Unicode character", raw[match[2]:match[3]])
+			}
 		}
-		return j.mask.hideInIRI(t), nil
-	case json.Number:
-		number, err := t.Float64()
-		if err != nil {
-			return nil, j.fail(j.start, "the number %.60s is out of range", t)
-		}
-		if key == "@version" {
-			return number, nil
+	case jsonNumber:
+		if _, err := strconv.ParseFloat(string(raw), 64); err != nil {
+			return j.fail(start, "the number %.60s is out of range", raw)
 		}
 	}
-	return token, err
+	return nil
 }
 
-func (j *jsonDecoder) array(depth int) (any, error) {
-	items := []any{}
-	for j.decoder.More() {
-		item, err := j.value("", depth)
-		if err != nil {
-			return nil, err
-		}
-		items = append(items, item)
-	}
-	_, err := j.token()
-	return items, err
+// jsonValue is a key or a value of a jsonText. The zero value is one that is absent.
+type jsonValue struct {
+	in    *jsonText
+	index uint32
 }
 
-func (j *jsonDecoder) object(depth int) (any, error) {
-	members := map[string]any{}
-	for j.decoder.More() {
-		token, err := j.token()
-		if err != nil {
-			return nil, err
-		}
-		name, _ := token.(string)
-		key := j.mask.hideInIRI(name)
-		if _, twice := members[key]; twice {
-			return nil, j.fail(j.start, "the key %.60q is given twice", name)
-		}
-		if strings.Contains(key, "-") && syntax.IsLanguageTag(key) {
-			j.mask.spellings[strings.ToLower(key)] = key
-		}
-		if members[key], err = j.value(key, depth); err != nil {
-			return nil, err
-		}
+type jsonKind byte
+
+const (
+	jsonAbsent jsonKind = iota
+	jsonNull
+	jsonBoolean
+	jsonNumber
+	jsonString
+	jsonArray
+	jsonObject
+)
+
+func (v jsonValue) present() bool { return v.in != nil }
+
+func (v jsonValue) kind() jsonKind {
+	if !v.present() {
+		return jsonAbsent
 	}
-	_, err := j.token()
-	return members, err
+	switch v.raw()[0] {
+	case '{':
+		return jsonObject
+	case '[':
+		return jsonArray
+	case '"':
+		return jsonString
+	case 't', 'f':
+		return jsonBoolean
+	case 'n':
+		return jsonNull
+	default:
+		return jsonNumber
+	}
 }
 
-// places returns where each string first occurs in a text that was decoded before.
-func (j *jsonDecoder) places() map[string]place {
-	places, where, counted := map[string]place{}, firstPlace, 0
-	for token, err := j.token(); err == nil; token, err = j.token() {
-		if text, ok := token.(string); ok && places[text].line == 0 {
-			where.advance(j.text[counted:j.start])
-			places[text], counted = where, j.start
+func (v jsonValue) raw() []byte {
+	span := v.in.spans[v.index]
+	return v.in.text[span.start:span.end]
+}
+
+// string returns the text of a string, and "" for any other value.
+func (v jsonValue) string() string {
+	if v.kind() != jsonString {
+		return ""
+	}
+	raw := v.raw()
+	if bytes.IndexByte(raw, '\\') < 0 {
+		return string(raw[1 : len(raw)-1])
+	}
+	var text string
+	_ = json.Unmarshal(raw, &text) // The document is well-formed.
+	return text
+}
+
+func (v jsonValue) float() float64 {
+	number, _ := strconv.ParseFloat(string(v.raw()), 64)
+	return number
+}
+
+// items gives the items of an array, or else the value itself, unless it is absent.
+func (v jsonValue) items() iter.Seq[jsonValue] {
+	return func(yield func(jsonValue) bool) {
+		if !v.present() {
+			return
+		}
+		spans, i := v.in.spans, v.index
+		if v.kind() == jsonArray {
+			i++
+		}
+		for i < spans[v.index].next && yield(jsonValue{v.in, i}) {
+			i = spans[i].next
 		}
 	}
-	return places
+}
+
+// members gives the keys and values of an object. Any other value has none.
+func (v jsonValue) members() iter.Seq2[jsonValue, jsonValue] {
+	return func(yield func(key, value jsonValue) bool) {
+		if v.kind() != jsonObject {
+			return
+		}
+		spans, i := v.in.spans, v.index+1
+		for i < spans[v.index].next && yield(jsonValue{v.in, i}, jsonValue{v.in, i + 1}) {
+			i = spans[i+1].next
+		}
+	}
+}
+
+func (v jsonValue) member(name string) jsonValue {
+	for key, value := range v.members() {
+		if key.string() == name {
+			return value
+		}
+	}
+	return jsonValue{}
+}
+
+func (v jsonValue) place() place { return v.in.placeOf(int(v.in.spans[v.index].start)) }
+
+func (v jsonValue) syntaxError(format string, args ...any) error {
+	return v.in.d.syntaxError(v.place(), format, args...)
+}
+
+// appendCanonical follows RFC 8785.
+func (v jsonValue) appendCanonical(out []byte) []byte {
+	switch v.kind() {
+	case jsonString:
+		return appendJSONString(out, v.string())
+	case jsonNumber:
+		if v.float() == 0 {
+			return append(out, '0') // Not -0.
+		}
+		text, _ := json.Marshal(v.float()) //nolint:errchkjson // It is finite.
+		return append(out, text...)
+	case jsonArray:
+		out = append(out, '[')
+		separator := ""
+		for item := range v.items() {
+			out, separator = item.appendCanonical(append(out, separator...)), ","
+		}
+		return append(out, ']')
+	case jsonObject:
+		type member struct {
+			units      []uint16
+			key, value jsonValue
+		}
+		var members []member
+		for key, value := range v.members() {
+			members = append(members, member{utf16.Encode([]rune(key.string())), key, value})
+		}
+		slices.SortFunc(members, func(a, b member) int { return slices.Compare(a.units, b.units) })
+		out = append(out, '{')
+		for i, m := range members {
+			out = m.key.appendCanonical(append(out, ","[:min(i, 1)]...))
+			out = m.value.appendCanonical(append(out, ':'))
+		}
+		return append(out, '}')
+	default:
+		return append(out, v.raw()...)
+	}
 }
