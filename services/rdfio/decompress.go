@@ -11,14 +11,15 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/syntax"
 )
 
-// maxWindow bounds the history that a zstd archive may ask us to keep. It is enough for zstd --long.
+// maxWindow bounds the history that an archive may ask us to keep. It is enough for zstd --long and xz -9.
 const maxWindow = 128 << 20
 
 // decompress returns the content of r, and a function that frees the decoder. All errors come from Read.
 func (d *document) decompress(r io.Reader) (io.Reader, func()) {
-	source := &sourceReader{d: d, r: r}
+	source := syntax.NewStickyReader(sourceReader{d, r})
 	in := bufio.NewReaderSize(source, 32<<10)
 	head, _ := in.Peek(10)
 	a := &archiveReader{d: d, source: source}
@@ -36,9 +37,8 @@ func (d *document) decompress(r io.Reader) (io.Reader, func()) {
 		}
 	case isBzip2(head):
 		a.kind, a.r = "bzip2", bzip2.NewReader(in)
-	case bytes.HasPrefix(head, []byte("\xFD7zXZ\x00")):
-		a.kind = "xz"
-		a.r, a.err = newXZReader(in)
+	case bytes.HasPrefix(head, []byte(xzMagic)):
+		a.kind, a.r = "xz", newXZReader(in)
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
 		a.kind, a.err = "zip", errors.New("only gzip, zstd, bzip2 and xz are read, so unpack it first")
 	default:
@@ -60,27 +60,24 @@ func isBzip2(head []byte) bool {
 	return len(head) >= 4 && string(head[:3]) == "BZh" && head[3] >= '1' && head[3] <= '9'
 }
 
-// sourceReader keeps the first error of the caller's reader, to tell a failed transfer from a damaged archive.
+// sourceReader reads the caller's reader until the parse is cancelled.
 type sourceReader struct {
-	d   *document
-	r   io.Reader
-	err error
+	d *document
+	r io.Reader
 }
 
-func (s *sourceReader) Read(p []byte) (n int, err error) {
-	if s.err == nil {
-		s.err = s.d.ctx.Err()
+func (s sourceReader) Read(p []byte) (int, error) {
+	if err := s.d.ctx.Err(); err != nil {
+		return 0, err
 	}
-	if s.err == nil {
-		n, s.err = s.r.Read(p)
-	}
-	return n, s.err
+	return s.r.Read(p)
 }
 
 // archiveReader limits what a decoder unpacks and explains its errors.
 type archiveReader struct {
-	d      *document
-	source *sourceReader
+	d *document
+	// source tells a failed transfer from a damaged archive.
+	source *syntax.StickyReader
 	kind   string
 	r      io.Reader
 	size   int64
@@ -95,13 +92,16 @@ func (a *archiveReader) Read(p []byte) (n int, err error) {
 		n, a.err = a.r.Read(p)
 		a.size += int64(n)
 	}
+	refusal, refused := errors.AsType[*fault.Error](a.err)
 	switch limit := a.d.MaxDecompressedSize; {
 	case limit > 0 && a.size > limit:
 		return 0, a.d.at(place{}, fault.Limit("max-decompressed-size", "the document unpacks to more than %d bytes", limit))
 	case a.err == nil:
 		return n, nil
-	case a.source.err != nil && !isEnd(a.source.err):
-		return n, a.source.err
+	case a.source.Failure() != nil:
+		return n, a.source.Failure()
+	case refused:
+		return n, a.d.at(place{}, refusal)
 	case isEnd(a.err):
 		return n, io.EOF
 	case errors.Is(a.err, io.ErrUnexpectedEOF):

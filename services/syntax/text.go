@@ -37,8 +37,7 @@ func DecodeText(data []byte) (string, error) {
 // What is invalid in the input comes out as invalid UTF-8, so that a parser can say where it is and go on behind it.
 // The Scan functions check what they read; for other text there is [IndexInvalid].
 func NewTextReader(r io.Reader) (text io.Reader, certain bool) {
-	source := &stickyReader{r: r}
-	in := bufio.NewReader(source)
+	in := bufio.NewReader(NewStickyReader(r))
 	head, _ := in.Peek(4) // An error comes again from Read.
 	for _, form := range unicodeForms {
 		marked := bytes.HasPrefix(head, []byte(form.mark))
@@ -55,17 +54,28 @@ func NewTextReader(r io.Reader) (text io.Reader, certain bool) {
 	return in, false
 }
 
-// stickyReader repeats its first error, which bufio.Reader reports only once.
-type stickyReader struct {
+// StickyReader repeats its first error, which a buffer or a decompressor above it may report only once, or not at all.
+type StickyReader struct {
 	r   io.Reader
 	err error
 }
 
-func (s *stickyReader) Read(p []byte) (n int, err error) {
+// NewStickyReader returns a reader of r.
+func NewStickyReader(r io.Reader) *StickyReader { return &StickyReader{r: r} }
+
+func (s *StickyReader) Read(p []byte) (n int, err error) {
 	if s.err == nil {
 		n, s.err = s.r.Read(p)
 	}
 	return n, s.err
+}
+
+// Failure returns the error that reading has met, unless that is the proper end.
+func (s *StickyReader) Failure() error {
+	if s.err == io.EOF { //nolint:errorlint // A wrapped EOF is no clean end.
+		return nil
+	}
+	return s.err
 }
 
 type unicodeForm struct {
