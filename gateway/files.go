@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"log/slog"
@@ -17,7 +18,7 @@ import (
 func checkFile(path string) error {
 	info, err := os.Stat(path)
 	if err == nil && info.IsDir() {
-		return fmt.Errorf("%s is a directory; name its files, or use rosie load", path)
+		return fmt.Errorf("%s is a directory, not a file", path)
 	}
 	return err
 }
@@ -26,8 +27,8 @@ func loadFiles(ctx context.Context, c *core.Core, paths []string) error {
 	var file *os.File
 	defer func() { _ = file.Close() }()
 	start, left := time.Now(), paths
-	slog.InfoContext(ctx, "loading", "files", paths)
-	outcome, err := c.LoadAtStart(ctx, func(context.Context) (*core.Document, error) {
+	slog.InfoContext(ctx, "loading", "files", len(paths), "first", paths[0])
+	outcome, err := c.LoadAtStart(ctx, func(ctx context.Context) (*core.Document, error) {
 		if len(left) == 0 {
 			return nil, io.EOF
 		}
@@ -41,8 +42,12 @@ func loadFiles(ctx context.Context, c *core.Core, paths []string) error {
 		if file, err = os.Open(path); err != nil {
 			return nil, err
 		}
+		identity, err := identify(ctx, file, absolute)
+		if err != nil {
+			return nil, err
+		}
 		base := url.URL{Scheme: "file", Path: filepath.ToSlash(absolute)}
-		return &core.Document{Document: &rosiev1.Document{Name: path, BaseIri: base.String()}, Body: file}, nil
+		return &core.Document{Document: &rosiev1.Document{Name: path, BaseIri: base.String()}, Body: file, Identity: identity}, nil
 	})
 	if ctx.Err() != nil {
 		return nil //nolint:nilerr // Being told to stop is no failure.
@@ -53,4 +58,21 @@ func loadFiles(ctx context.Context, c *core.Core, paths []string) error {
 	slog.InfoContext(ctx, "loaded", "statements", outcome.GetParsed(), "new", outcome.GetInserted(),
 		"duration", time.Since(start).Round(time.Millisecond))
 	return nil
+}
+
+// identify tells a file by its path and its content, so that each start gives it the same blank nodes. The path counts
+// because it is the base of relative IRIs. A pipe cannot be read twice, and has no identity.
+func identify(ctx context.Context, file *os.File, path string) (string, error) {
+	info, err := file.Stat()
+	if err != nil || !info.Mode().IsRegular() {
+		return "", err
+	}
+	const piece = 64 << 20
+	sum := sha256.New()
+	for offset := int64(0); offset < info.Size() && ctx.Err() == nil; offset += piece {
+		if _, err := io.Copy(sum, io.NewSectionReader(file, offset, piece)); err != nil {
+			return "", err
+		}
+	}
+	return fmt.Sprintf("%x %s", sum.Sum(nil), path), ctx.Err()
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc/status"
 
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/display"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
@@ -29,7 +30,7 @@ literals in the dictionary. This is safe while queries, updates and loads run.`,
 		if err != nil {
 			return stubError{status.Convert(err)}
 		}
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "Dropped %s.\n", counted(response.GetTermsDropped(), "unused term"))
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "Dropped %s.\n", display.Count(response.GetTermsDropped(), "unused term"))
 		return err
 	}
 	return cmd

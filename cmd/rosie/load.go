@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rosie-sparql/rosie/client"
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/display"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/rdfio"
 	"github.com/rosie-sparql/rosie/services/syntax"
@@ -72,8 +73,8 @@ RDF files in it and below it, and "-" for standard input.`,
 			}
 			report = cmd.ErrOrStderr()
 		}
-		_, err = fmt.Fprintf(report, "Loaded %s (%s new) from %s in %s.\n", counted(response.GetParsed(), "triple"),
-			grouped(response.GetInserted()), counted(uint64(len(inputs)), "file"), time.Since(started).Round(time.Millisecond))
+		_, err = fmt.Fprintf(report, "Loaded %s (%s new) from %s in %s.\n", display.Count(response.GetParsed(), "triple"),
+			display.Grouped(response.GetInserted()), display.Count(uint64(len(inputs)), "file"), time.Since(started).Round(time.Millisecond))
 		if response.GetSkipped() > 0 {
 			return rejects.finish(report, response)
 		}

@@ -1,16 +1,16 @@
 package main
 
 import (
-	"fmt"
+	"errors"
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/rdffiles"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/rdfio"
 )
@@ -77,47 +77,17 @@ func findInputs(cmd *cobra.Command, args []string, format rosiev1.RdfFormat) ([]
 	return inputs, nil
 }
 
-// filesIn returns the RDF files below a directory in order of name, and says which others it passes over. Like a shell's
-// "*", it does not see hidden ones.
 func filesIn(cmd *cobra.Command, directory string, format rosiev1.RdfFormat) ([]loadInput, error) {
-	var (
-		files  []loadInput
-		passed []string
-	)
-	root := directory + string(filepath.Separator) // So that a link to a directory is followed.
-	err := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-		hidden := err == nil && path != root && strings.HasPrefix(entry.Name(), ".")
-		switch {
-		case hidden && entry.IsDir():
-			return filepath.SkipDir
-		case err != nil || hidden || entry.IsDir():
-			return err
-		}
-		in := loadInput{path: path}
-		if in.format, err = rdfio.DetectFormat(format, "", path); err == nil {
-			if in.info, err = os.Stat(path); err != nil {
-				return err
-			}
-		}
-		if in.info != nil && in.info.Mode().IsRegular() {
-			files = append(files, in)
-		} else {
-			passed = append(passed, path)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
+	files, passed, err := rdffiles.In(directory, format)
+	if errors.Is(err, rdffiles.ErrNone) {
+		return nil, usagef("%w", err)
 	}
-	if len(files) == 0 {
-		return nil, usagef("%s has no files with an RDF format's ending, such as .ttl or .nt.gz", directory)
+	if passed != "" {
+		cmd.PrintErrln("Passing over", passed)
 	}
-	if len(passed) > 0 {
-		names := fmt.Sprintf("%q", passed[:min(len(passed), 5)])
-		if names = names[1 : len(names)-1]; len(passed) > 5 {
-			names += " …"
-		}
-		cmd.PrintErrf("Passing over %s with no RDF format: %s\n", counted(uint64(len(passed)), "file"), names)
+	inputs := make([]loadInput, len(files))
+	for i, file := range files {
+		inputs[i] = loadInput{path: file.Path, info: file.Info, format: file.Format}
 	}
-	return files, nil
+	return inputs, err
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"sync"
 
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/display"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
@@ -102,7 +103,7 @@ func (r *rejectFile) discard() {
 
 // finish puts the file in place and tells the user of it. Where the server counted otherwise, its list is the true one.
 func (r *rejectFile) finish(out io.Writer, response *rosiev1.LoadResponse) error {
-	skipped := counted(response.GetSkipped(), "invalid statement")
+	skipped := display.Count(response.GetSkipped(), "invalid statement")
 	var err error
 	if r.count != response.GetSkipped() {
 		r.discard()
@@ -119,7 +120,7 @@ func (r *rejectFile) finish(out io.Writer, response *rosiev1.LoadResponse) error
 		return fmt.Errorf("the load is stored without %s, but they could not be listed: %w", skipped, err)
 	}
 	if r.count < response.GetSkipped() {
-		_, err = fmt.Fprintf(out, "Skipped %s. The server named only the first %s; see %s.\n", skipped, grouped(r.count), r.path)
+		_, err = fmt.Fprintf(out, "Skipped %s. The server named only the first %s; see %s.\n", skipped, display.Grouped(r.count), r.path)
 	} else {
 		_, err = fmt.Fprintf(out, "Skipped %s; see %s.\n", skipped, r.path)
 	}

@@ -6,11 +6,10 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/text/language"
-	"golang.org/x/text/message"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
 
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/display"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
@@ -57,8 +56,8 @@ func (e stubError) GRPCStatus() *status.Status { return e.status }
 func statsText(stats *rosiev1.GetStatisticsResponse, top uint) string {
 	var out strings.Builder
 	fmt.Fprintf(&out, "Triples       %s\nNamed graphs  %s\nPredicates    %s\nTerms         about %s\nSize          %s\n",
-		grouped(stats.GetTriples()), grouped(stats.GetNamedGraphs()), grouped(stats.GetPredicates()),
-		grouped(stats.GetTerms()), byteSize(stats.GetSizeBytes()))
+		display.Grouped(stats.GetTriples()), display.Grouped(stats.GetNamedGraphs()), display.Grouped(stats.GetPredicates()),
+		display.Grouped(stats.GetTerms()), byteSize(stats.GetSizeBytes()))
 	list := func(title string, counts []*rosiev1.IriCount) {
 		for i, count := range counts[:min(top, uint(len(counts)))] {
 			if i == 0 {
@@ -66,21 +65,12 @@ func statsText(stats *rosiev1.GetStatisticsResponse, top uint) string {
 			}
 			// Quoting escapes the control characters that an IRI may have beyond ASCII.
 			iri := strings.Trim(fmt.Sprintf("%q", count.GetIri()), `"`)
-			fmt.Fprintf(&out, "  %*s  %s\n", len(grouped(counts[0].GetCount())), grouped(count.GetCount()), iri)
+			fmt.Fprintf(&out, "  %*s  %s\n", len(display.Grouped(counts[0].GetCount())), display.Grouped(count.GetCount()), iri)
 		}
 	}
 	list("predicates", stats.GetTopPredicates())
 	list("classes", stats.GetTopClasses())
 	return out.String()
-}
-
-func grouped(n uint64) string { return message.NewPrinter(language.English).Sprint(n) }
-
-func counted(n uint64, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return grouped(n) + " " + noun
 }
 
 func byteSize(n uint64) string {

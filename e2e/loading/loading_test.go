@@ -101,6 +101,29 @@ func TestLoad(t *testing.T) {
 	assertContains(t, system.Run("", "compact").Must(), "Dropped 0 unused terms.")
 }
 
+func TestLoadAtEachStart(t *testing.T) {
+	const twin = "[] <e:p> _:x ."
+	dir := writeFiles(t, map[string]string{
+		"a.ttl": twin, "below/a.ttl": twin, "b.jsonld": `{"e:q": {"@list": [1]}}`, "README": "words", ".hidden.nt": "not RDF",
+	})
+	system := harness.Start(t, harness.Options{Flags: []string{"--load", dir, "--load", filepath.Join(dir, "a.ttl")}})
+	serve, want := system.Gateways[0], "[] <e:p> [] . [] <e:p> [] . [] <e:q> (1) ."
+	assertHolds(t, system, want)
+	assertContains(t, serve.Log(), "README")
+
+	// Of the three files, only the one that has changed gets new blank nodes.
+	if err := os.WriteFile(filepath.Join(dir, "below", "a.ttl"), []byte("[] <e:r> _:x ."), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	serve.Restart()
+	assertHolds(t, system, want+" [] <e:r> [] .")
+
+	empty := harness.Run(t, nil, "", "serve", "--data-dir", t.TempDir(), "--load", t.TempDir())
+	if assertContains(t, empty.Stderr, "has no files with an RDF format's ending"); empty.ExitCode != 2 {
+		t.Errorf("an empty directory ended serve with %d", empty.ExitCode)
+	}
+}
+
 func TestAllRejectsAreListed(t *testing.T) {
 	const count = 50_000 // More than fit in a gRPC message.
 	system := harness.Start(t, harness.Options{})

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/base32"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -52,7 +53,12 @@ type document struct {
 }
 
 func newDocument(ctx context.Context, opts Options, emit func(*algebrav1.Rows) error) *document {
-	return &document{Options: opts, ctx: ctx, emit: emit, scope: string(rdf.Blank("b" + strings.ToLower(rand.Text()[:15])))}
+	scope := rand.Text()
+	if opts.Identity != "" {
+		sum := sha256.Sum256([]byte(opts.Identity))
+		scope = base32.StdEncoding.EncodeToString(sum[:])
+	}
+	return &document{Options: opts, ctx: ctx, emit: emit, scope: string(rdf.Blank("b" + strings.ToLower(scope[:15])))}
 }
 
 // appendBlank appends the term for a label of the document. It needs no memory of earlier labels. Those that are long,
@@ -77,6 +83,8 @@ func isPlainLabel[T string | []byte](label T) bool {
 
 func (d *document) blank(label string) rdf.Term { return rdf.Term(d.appendBlank(nil, []byte(label))) }
 
+// newBlank numbers the nodes that have no label. Stores keep these numbers, and a document with an Identity is loaded over
+// them again: a parser that changes the order of its calls would mix up their nodes.
 func (d *document) newBlank() rdf.Term {
 	d.blanks++
 	return rdf.Term(d.scope + "n" + strconv.FormatUint(d.blanks, 10))

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"math"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
@@ -36,6 +37,9 @@ type Options struct {
 	Base string
 	// Graph is the graph for triples that name none.
 	Graph rdf.Term
+	// Identity, if it is set, makes each parse of the same document give the same blank nodes. It must differ between
+	// documents that differ.
+	Identity string
 	// OnInvalid is told of each invalid statement, which is then left out whole; an error from it ends the parse. If it
 	// is nil, the first invalid statement does. It is called from the goroutine that called Parse.
 	OnInvalid func(*rosiev1.Reject) error
@@ -43,7 +47,7 @@ type Options struct {
 	MaxTermSize int64
 	// MaxDecompressedSize is the most bytes that a compressed document may unpack to. 0 means no limit.
 	MaxDecompressedSize int64
-	// MaxJSONLDSize is the most bytes that a JSON-LD document, or a context that it refers to, may have.
+	// MaxJSONLDSize is the most bytes that a JSON-LD document may have, and also its remote contexts together.
 	MaxJSONLDSize int64
 	// FetchContext opens a remote JSON-LD context. If it is nil, they are refused.
 	FetchContext func(ctx context.Context, iri string) (io.ReadCloser, error)
@@ -51,7 +55,7 @@ type Options struct {
 
 // Parse reads a document, which may be compressed, and calls emit with its quads in order, in tables of width 4 and about
 // 1 MiB, which emit may keep. It calls emit and reads r on the caller's goroutine only. Blank nodes get labels that no
-// other call gives out.
+// other call gives out, unless it has the same Identity.
 //
 // What is wrong with the document is a *fault.Error. Errors from r and from the callbacks come back as they are. After
 // any error the tables emitted so far are an arbitrary part of the document.
@@ -82,8 +86,8 @@ func Parse(ctx context.Context, r io.Reader, opts Options, emit func(*algebrav1.
 
 // check fills in the defaults and returns the format.
 func (o *Options) check() (rosiev1.RdfFormat, error) {
-	o.MaxTermSize = min(cmp.Or(o.MaxTermSize, DefaultMaxTermSize), 512<<20) // Four must fit a table's 32-bit offsets.
-	o.MaxJSONLDSize = cmp.Or(o.MaxJSONLDSize, DefaultMaxJSONLDSize)
+	o.MaxTermSize = min(cmp.Or(o.MaxTermSize, DefaultMaxTermSize), 512<<20)              // Four must fit a table's 32-bit offsets.
+	o.MaxJSONLDSize = min(cmp.Or(o.MaxJSONLDSize, DefaultMaxJSONLDSize), math.MaxUint32) // Its offsets have 32 bits.
 	format, err := DetectFormat(o.Format, o.MediaType, o.Name)
 	if err != nil {
 		return format, err

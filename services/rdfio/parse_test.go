@@ -184,6 +184,30 @@ func TestBlankNodesAreScopedAndDoNotGrow(t *testing.T) {
 	}
 }
 
+// A store has these labels from earlier starts, and maybe from earlier releases, so they must not change.
+func TestAnIdentityFixesTheBlankNodes(t *testing.T) {
+	for ending, c := range map[string][2]string{
+		"nt":     {"_:a <e:p> _:b .", "_a _b"},
+		"ttl":    {"[ <e:p> _:a ] <e:q> (1) .", "n1 _a n2 1 n2 nil n1 n2"},
+		"rdf":    {rdfXML("<rdf:Description><e:p rdf:nodeID='a'/><e:q rdf:parseType='Resource'/></rdf:Description>"), "n1 _a n1 n2"},
+		"jsonld": {`{"e:z": {"@id": "_:a"}, "e:y": {}, "e:x": {"@list": [1]}}`, "n1 _a n1 n2 n3 1 n3 nil n1 n3"},
+	} {
+		opts := as(ending)
+		opts.Identity = "one"
+		quads := mustParse(t, c[0], opts)
+		var labels []string
+		for _, q := range quads {
+			labels = append(labels, q.Subject.Value(), q.Object.Value())
+		}
+		if got := strings.NewReplacer("bo2jmhljvic5yapa", "", rdf.RDF, "").Replace(strings.Join(labels, " ")); got != c[1] {
+			t.Errorf("%s: got %s, want %s", ending, got, c[1])
+		}
+		if opts.Identity = "two"; mustParse(t, c[0], opts)[0].Subject == quads[0].Subject {
+			t.Errorf("%s: two documents share %v", ending, quads[0].Subject)
+		}
+	}
+}
+
 func TestGraphAndBase(t *testing.T) {
 	for ending, c := range map[string][2]string{
 		"nq":     {"<e:s> <e:p> <e:o> .\n<e:s> <e:p> <e:o> <e:h> .", ":g {:s :p :o} :h {:s :p :o}"},

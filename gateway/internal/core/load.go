@@ -15,12 +15,15 @@ import (
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 	"github.com/rosie-sparql/rosie/services/rdfio"
+	"github.com/rosie-sparql/rosie/services/syntax"
 )
 
 // Document is one document of a load. Its Body must fail, and not end, if it is cut off.
 type Document struct {
 	*rosiev1.Document
 	Body io.Reader
+	// Identity is as in [rdfio.Options].
+	Identity string
 }
 
 // Documents returns the next document of a load, and io.EOF once all have come whole.
@@ -169,7 +172,7 @@ func (l *load) send(ctx context.Context, request *executorv1.LoadRequest) (err e
 func (c *Core) parseDocument(ctx context.Context, d *Document, reject func(*rosiev1.Reject) error, emit func(*algebrav1.Rows) error) (err error) {
 	limits := c.config.Limits
 	options := rdfio.Options{
-		Format: d.GetFormat(), MediaType: d.GetMediaType(), Name: d.GetName(), Base: d.GetBaseIri(),
+		Format: d.GetFormat(), MediaType: d.GetMediaType(), Name: d.GetName(), Base: d.GetBaseIri(), Identity: d.Identity,
 		MaxTermSize: limits.MaxTermSize, MaxDecompressedSize: limits.MaxDecompressedSize, MaxJSONLDSize: limits.MaxJSONLDSize,
 		FetchContext: func(ctx context.Context, iri string) (io.ReadCloser, error) {
 			document, err := c.config.Remote.Fetch(ctx, iri, "application/ld+json, application/json;q=0.9")
@@ -190,31 +193,11 @@ func (c *Core) parseDocument(ctx context.Context, d *Document, reject func(*rosi
 			return err
 		}
 	}
-	body := &stickyReader{r: d.Body}
-	if err := rdfio.Parse(ctx, body, options, emit); err != nil && body.failure() == nil {
+	body := syntax.NewStickyReader(d.Body)
+	if err := rdfio.Parse(ctx, body, options, emit); err != nil && body.Failure() == nil {
 		return err
 	}
 	// A parser may stop at the end of its syntax, or take a broken connection for broken syntax.
 	_, _ = io.Copy(io.Discard, body)
-	return body.failure()
-}
-
-// stickyReader repeats its first error, which a buffer or a decompressor above it may otherwise lose.
-type stickyReader struct {
-	r   io.Reader
-	err error
-}
-
-func (s *stickyReader) Read(p []byte) (n int, err error) {
-	if s.err == nil {
-		n, s.err = s.r.Read(p)
-	}
-	return n, s.err
-}
-
-func (s *stickyReader) failure() error {
-	if s.err == io.EOF { //nolint:errorlint // A wrapped EOF is no clean end.
-		return nil
-	}
-	return s.err
+	return body.Failure()
 }

@@ -163,7 +163,7 @@ func indent(text string, spaces int) string {
 // amount returns an estimated number of rows, with no more digits than it deserves.
 func amount(rows float64) string {
 	if rows >= 10 && rows < 1e9 {
-		return grouped(uint64(math.Round(rows)))
+		return Grouped(uint64(math.Round(rows)))
 	}
 	return strconv.FormatFloat(rows, 'g', 2, 64)
 }

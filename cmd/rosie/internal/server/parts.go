@@ -24,7 +24,7 @@ type gatewayPart struct {
 
 func gatewayFlags(flags *pflag.FlagSet) *gatewayPart {
 	g := &gatewayPart{Config: gateway.DefaultConfig(), ports: ports{http: DefaultHTTP, grpc: DefaultGRPC}}
-	flags.StringArrayVar(&g.Load, "load", nil, "an RDF `FILE` to load before serving; may be repeated")
+	flags.StringArrayVar(&g.Load, "load", nil, "an RDF `FILE`, or a directory of them, to load before serving; may be repeated")
 	g.flags(flags, "the `ADDRESS` of the SPARQL protocols, /healthz, /readyz and /metrics")
 	flags.StringVar(&g.metrics, "metrics", "", "a further `ADDRESS` for only /healthz, /readyz and /metrics, with no TLS and no key")
 	flags.BoolVar(&g.UnionDefaultGraph, "union-default-graph", g.UnionDefaultGraph, "make the default graph the union of all graphs")
@@ -60,7 +60,10 @@ func (g *gatewayPart) open(ctx context.Context, args []string, client *remote.Cl
 	if len(args) > 0 && len(g.Load) == 0 {
 		return fmt.Errorf("unexpected argument %q; name files with --load", args[0])
 	}
-	g.Load, g.Remote = append(g.Load, args...), client
+	if g.Load, err = filesToLoad(ctx, append(g.Load, args...)); err != nil {
+		return fmt.Errorf("--load: %w", err)
+	}
+	g.Remote = client
 	if (g.certificate == "") != (g.key == "") {
 		return errors.New("--tls-cert and --tls-key go together")
 	}
