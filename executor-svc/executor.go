@@ -76,6 +76,7 @@ func Run(ctx context.Context, config Config) error {
 		if err != nil {
 			return err
 		}
+		e.Warm(ctx)
 		config.Endpoint.Ready = s.Ping
 		return rpc.Serve(ctx, config.Endpoint, func(g grpc.ServiceRegistrar) {
 			executorv1.RegisterExecutorServiceServer(g, &server.Server{Engine: e, Store: s})

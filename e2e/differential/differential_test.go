@@ -32,7 +32,7 @@ type target struct {
 }
 
 func TestAgreesWithNaiveEvaluator(t *testing.T) {
-	compareWithNaive(t, *queries, nil, []string{"--materialize-every-step"})
+	compareWithNaive(t, *queries, nil, []string{"--materialize-every-step", "--tiny-blocks"})
 }
 
 func TestAgreesAsIfSharded(t *testing.T) {

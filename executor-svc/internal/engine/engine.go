@@ -10,6 +10,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"os"
+	"runtime"
 	"time"
 
 	"go.opentelemetry.io/otel"
@@ -59,6 +61,20 @@ func New(s *store.Store, planner plannerv1.PlannerServiceClient, config Config) 
 	e := &Engine{config: config, store: s, planner: planner, terms: store.NewTermCache(config.TermCache), plans: newPlanMemory()}
 	return e, e.metrics.register(e.terms)
 }
+
+// Warm spares the first queries the cost of new connections and of memory that was never used.
+func (e *Engine) Warm(ctx context.Context) {
+	// The first touch of a page is a fault, which under a hypervisor costs more than a join does with the page.
+	heap := make([]byte, min(warmHeap, e.config.QueryMemory/8))
+	for i := 0; i < len(heap); i += os.Getpagesize() {
+		heap[i] = 1
+	}
+	runtime.KeepAlive(heap)
+	runtime.GC()
+	e.store.Warm(ctx, e.terms)
+}
+
+const warmHeap = 48 << 20
 
 // run is the state of one query, or of one WHERE clause of an update.
 type run struct {

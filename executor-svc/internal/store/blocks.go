@@ -26,25 +26,13 @@ const (
 )
 
 // HasBlocks reports whether a predicate with so many quads is kept in blocks too.
-func (s *Store) HasBlocks(quads float64) bool { return quads >= s.leastInBlocks() && !s.sharded }
-
-func (s *Store) leastInBlocks() float64 {
-	if s.tinyBlocks {
-		return 1
-	}
-	return 2 * blockRows
-}
-
-// PrefersBlocks reports whether they are to be read wherever they can be, for a test.
-func (s *Store) PrefersBlocks() bool { return s.tinyBlocks }
+func (s *Store) HasBlocks(quads float64) bool { return quads >= float64(2*s.blockRows) && !s.sharded }
 
 // BlockRows returns about how many quads a block has.
-func (s *Store) BlockRows() int {
-	if s.tinyBlocks {
-		return 2
-	}
-	return blockRows
-}
+func (s *Store) BlockRows() int { return s.blockRows }
+
+// PrefersBlocks reports whether blocks are to be read wherever they can be, for a test.
+func (s *Store) PrefersBlocks() bool { return s.tinyBlocks }
 
 // voidBlocksSQL empties the blocks that the notes in change fall in.
 var voidBlocksSQL = []string{`
@@ -177,7 +165,7 @@ func (s *Store) newPacker(o order, span block.Span, out *bulk.File) *block.Packe
 	if o.byObject {
 		byObject = "\x01"
 	}
-	return block.NewPacker(span, s.BlockRows(), func(span block.Span, data []byte) error {
+	return block.NewPacker(span, s.blockRows, func(span block.Span, data []byte) error {
 		low, high := span.Low.Bytes(), span.High.Bytes()
 		row = appendBytesField(appendWordField(appendRowStart(row[:0], 5), uint64(o.p)), byObject)
 		row = appendBytesField(appendBytesField(appendBytesField(row, low[:]), high[:]), data)

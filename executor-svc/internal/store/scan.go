@@ -70,7 +70,7 @@ func (s *Snapshot) Scan(scan Scan, emit func(*table.Table) error) (done bool, er
 
 	r := newScanReader(scan)
 	defer r.close()
-	rows := s.store.BlockRows()
+	rows := s.store.blockRows
 	for blocks, more, first := scan.First/rows+1, true, true; more; blocks, first = min(4*blocks, scan.Most/rows+1), false {
 		s.wire.execute(portal, blocks)
 		if more, err = s.exchange(r.take); err != nil || r.err != nil {

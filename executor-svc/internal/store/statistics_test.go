@@ -67,7 +67,7 @@ func TestStatisticsFollowUpdatesInEveryProcess(t *testing.T) {
 	loaded := s.Statistics()
 
 	noError(t, insertQuads(ctx, s, people(100, 105)...))
-	noError(t, s.pollStatistics(ctx))
+	noError(t, s.pollStatistics(ctx, new(time.Time)))
 	if s.Statistics() != loaded {
 		t.Error("a change of a twentieth was measured")
 	}

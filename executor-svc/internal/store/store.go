@@ -34,7 +34,7 @@ type Config struct {
 	TempDir string
 	// AsIfSharded keeps to the statements that Citus can run, on any server.
 	AsIfSharded bool
-	// TinyBlocks keeps even the smallest predicate in blocks, of two quads, and packs them before a write returns.
+	// TinyBlocks keeps even small predicates in blocks, of a quad or two, and packs them before a write returns.
 	TinyBlocks bool
 }
 
@@ -48,7 +48,9 @@ type Store struct {
 	budget  loadBudget
 	// citus is whether the tables are distributed, and sharded whether statements are written as if they were.
 	citus, sharded bool
-	tinyBlocks     bool
+	// blockRows is about how many quads a block has.
+	blockRows  int
+	tinyBlocks bool
 
 	standbys []*standby
 	// turn counts the queries that were spread over them, and due is the write that each must have.
@@ -89,10 +91,13 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		schema:     pgx.Identifier{name}.Sanitize(),
 		tempDir:    config.TempDir,
 		budget:     defaultBudget,
-		tinyBlocks: config.TinyBlocks,
+		blockRows:  blockRows,
 		writers:    semaphore.NewWeighted(int64(max(1, settings.MaxConns/2))),
 		largeLoads: semaphore.NewWeighted(maxLargeLoads),
 		revision:   -1,
+	}
+	if s.tinyBlocks = config.TinyBlocks; s.tinyBlocks {
+		s.blockRows = 1
 	}
 	if err = s.migrate(ctx); err == nil {
 		err = s.distribute(ctx)
