@@ -53,8 +53,8 @@ groups:
           summary: "{{ $value }} requests wait for their turn on {{ $labels.instance }}."
 
       - alert: RosiePoolExhausted
-        expr: sum by (job, instance) (rosie_pool_connections{state="used"}) >= sum by (job, instance) (rosie_pool_limit)
+        expr: sum by (job, instance, server) (rosie_pool_connections{state="used"}) >= sum by (job, instance, server) (rosie_pool_limit)
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} is using all its connections to PostgreSQL."
+          summary: "{{ $labels.instance }} is using all its connections to PostgreSQL ({{ $labels.server }})."

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/embedded"
@@ -62,10 +63,21 @@ func DefaultConfig() Config {
 	}
 }
 
-// Run serves until ctx ends.
+// Run serves until ctx ends. While PostgreSQL is away at the start it waits, alive but not ready.
 func Run(ctx context.Context, config Config) error {
-	return withStore(ctx, config, func(s *store.Store, tempDir string) error {
-		e, err := engine.New(s, plannerv1.NewPlannerServiceClient(config.Planner), engine.Config{
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	starting, service := newStart(), &server.Server{}
+	var serving errgroup.Group
+	serving.Go(func() error {
+		defer stop()
+		return rpc.Serve(ctx, starting.guard(config.Endpoint), func(g grpc.ServiceRegistrar) {
+			executorv1.RegisterExecutorServiceServer(g, service)
+		})
+	})
+	err := withStore(ctx, config, func(err error) { starting.set(nil, err) }, func(s *store.Store, tempDir string) (err error) {
+		service.Store = s
+		service.Engine, err = engine.New(s, plannerv1.NewPlannerServiceClient(config.Planner), engine.Config{
 			Strategy:    config.Strategy,
 			QueryMemory: config.QueryMemory,
 			TermCache:   config.TermCache,
@@ -73,23 +85,24 @@ func Run(ctx context.Context, config Config) error {
 			TempDir:     tempDir,
 			Remote:      config.Remote,
 		})
-		if err != nil {
-			return err
+		if err == nil {
+			service.Engine.Warm(ctx)
+			starting.set(s, nil)
+			_ = serving.Wait() // Its error is returned below.
 		}
-		e.Warm(ctx)
-		config.Endpoint.Ready = s.Ping
-		return rpc.Serve(ctx, config.Endpoint, func(g grpc.ServiceRegistrar) {
-			executorv1.RegisterExecutorServiceServer(g, &server.Server{Engine: e, Store: s})
-		})
+		return err
 	})
+	starting.set(nil, errNotStarted)
+	stop()
+	return errors.Join(serving.Wait(), err)
 }
 
-// Migrate creates the schema or brings it up to date, as Run does too.
+// Migrate creates the schema or brings it up to date, as Run does too, and like Run waits for PostgreSQL.
 func Migrate(ctx context.Context, config Config) error {
-	return withStore(ctx, config, func(*store.Store, string) error { return nil })
+	return withStore(ctx, config, func(error) {}, func(*store.Store, string) error { return nil })
 }
 
-func withStore(ctx context.Context, config Config, use func(s *store.Store, tempDir string) error) (err error) {
+func withStore(ctx context.Context, config Config, away func(error), use func(s *store.Store, tempDir string) error) (err error) {
 	dsn, tempDir := config.Postgres, ""
 	if dsn == "" {
 		own, startErr := embedded.Start(ctx, config.DataDir)
@@ -103,11 +116,11 @@ func withStore(ctx context.Context, config Config, use func(s *store.Store, temp
 			return err
 		}
 	}
-	s, err := store.Open(ctx, store.Config{
+	s, err := awaitStore(ctx, store.Config{
 		DSN: dsn, Standbys: config.Standbys, MaxStandbyLag: config.MaxStandbyLag,
 		Schema: config.Schema, Connections: config.Connections, TempDir: tempDir,
 		AsIfSharded: config.AsIfSharded, TinyBlocks: config.TinyBlocks,
-	})
+	}, away)
 	if err != nil {
 		return err
 	}

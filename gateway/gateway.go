@@ -23,7 +23,6 @@ import (
 	"github.com/rosie-sparql/rosie/gateway/internal/core"
 	"github.com/rosie-sparql/rosie/gateway/internal/grpcapi"
 	"github.com/rosie-sparql/rosie/gateway/internal/httpapi"
-	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/rpc"
 )
 
@@ -48,7 +47,7 @@ func Run(ctx context.Context, config Config) error {
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return rpc.Serve(ctx, endpoint, func(s grpc.ServiceRegistrar) { rosiev1.RegisterRosieServiceServer(s, grpcapi.New(c)) })
+		return rpc.Serve(ctx, endpoint, func(s grpc.ServiceRegistrar) { grpcapi.Register(s, c) })
 	})
 	group.Go(func() error { return serveHTTP(ctx, config, httpapi.New(c, policy)) })
 	if len(config.Load) > 0 {
@@ -72,6 +71,8 @@ func serveHTTP(ctx context.Context, config Config, handler http.Handler) error {
 		ReadHeaderTimeout: config.Limits.StallTimeout,
 		IdleTimeout:       2 * time.Minute,
 		ErrorLog:          slog.NewLogLogger(slog.Default().Handler(), slog.LevelInfo),
+		// The unread bodies of requests that wait must not fill the window that they share with one that runs.
+		HTTP2: &http.HTTP2Config{MaxConcurrentStreams: 250, MaxReceiveBufferPerStream: 1 << 20, MaxReceiveBufferPerConnection: 256 << 20},
 	}
 	served := make(chan error, 1)
 	go func() {

@@ -141,10 +141,7 @@ func TestEachLimit(t *testing.T) {
 		server := harness.StartProcess(t, nil, append(args, strings.Fields(with[name])...)...)
 		db := server.Client()
 		err := limit.past(db)
-		want := codes.ResourceExhausted
-		if name == "remote-timeout" {
-			want = codes.FailedPrecondition // The remote host is at fault.
-		}
+		const want = codes.ResourceExhausted
 		if status.Code(err) != want || !strings.Contains(err.Error(), "--"+name) {
 			t.Errorf("past --%s: %v", name, err)
 		}

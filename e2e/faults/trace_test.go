@@ -217,3 +217,28 @@ func TestLogsHaveTheTraceAndNoSecret(t *testing.T) {
 		t.Errorf("a span has %shush-%.50s", before[max(0, len(before)-300):], after)
 	}
 }
+
+func TestLogsHaveTheCallersTraceWhileTracingIsOff(t *testing.T) {
+	t.Parallel()
+	system := startRing(t, harness.Options{Split: true, Flags: []string{"--log-level", "debug", "--slow-query", "1ns", "--strategy", "paper"}})
+	text, _ := walk(0)
+	overHTTP, overGRPC := strings.Repeat("d4", 16), strings.Repeat("e5", 16)
+	for _, parent := range []string{traceparent(overHTTP), "00-malformed"} {
+		request, err := http.NewRequest(http.MethodGet, system.URL()+"/sparql?query="+url.QueryEscape(text), nil)
+		check(t, err)
+		request.Header.Set("Traceparent", parent)
+		response, err := http.DefaultClient.Do(request)
+		check(t, err)
+		if response.Body.Close(); response.StatusCode != http.StatusOK {
+			t.Errorf("%s gave %s", parent, response.Status)
+		}
+	}
+	check(t, query(metadata.AppendToOutgoingContext(t.Context(), "traceparent", traceparent(overGRPC)), system.Client(), text))
+	for _, p := range stopAll(system) {
+		log := p.Log()
+		first, second := strings.Count(log, `"trace_id":"`+overHTTP), strings.Count(log, `"trace_id":"`+overGRPC)
+		if all := strings.Count(log, `"trace_id"`); first == 0 || second == 0 || all != first+second {
+			t.Errorf("the %s logged %d and %d lines of the two traces, and %d of any", p.Args[0], first, second, all)
+		}
+	}
+}

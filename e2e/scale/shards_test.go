@@ -72,6 +72,11 @@ func TestOnCitus(t *testing.T) {
 	if got := coordinator.SQL(`SELECT string_agg(distribution_column, ' ' ORDER BY table_name::text) FROM citus_tables`); got != "s hash" {
 		t.Errorf("the tables are distributed by %q", got)
 	}
+	refused := harness.Run(t, nil, "", "serve", "--http", "127.0.0.1:0", "--grpc", "127.0.0.1:0",
+		"--postgres", coordinator.DSN(), "--schema", system.Postgres.Schema, "--standby", coordinator.DSN())
+	if refused.ExitCode != 1 || !strings.Contains(refused.Stderr, "--standby can't be used with tables that Citus distributes") {
+		t.Errorf("with a standby: %d, %s", refused.ExitCode, refused.Stderr)
+	}
 	system.Executors[0].Restart()
 	checkSharded(t, system)
 }

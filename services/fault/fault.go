@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
@@ -31,6 +32,7 @@ const (
 	Denied          Reason = "PERMISSION_DENIED"
 	RemoteFailed    Reason = "REMOTE_FAILED"
 	Unavailable     Reason = "UNAVAILABLE"
+	Cancelled       Reason = "CANCELLED"
 )
 
 var reasonCodes = map[Reason]codes.Code{
@@ -44,6 +46,7 @@ var reasonCodes = map[Reason]codes.Code{
 	Denied:          codes.PermissionDenied,
 	RemoteFailed:    codes.FailedPrecondition,
 	Unavailable:     codes.Unavailable,
+	Cancelled:       codes.Canceled,
 }
 
 // Error is an error with a reason and, for text that is at fault, a place.
@@ -68,14 +71,17 @@ func SyntaxAt(line, column int, format string, args ...any) *Error {
 	return &Error{Reason: Syntax, Message: fmt.Sprintf(format, args...), Line: line, Column: column}
 }
 
-// Limit returns the error for exceeding a setting, which is named as its flag is, without the dashes.
+// Limit returns the error for exceeding a setting, which is named as its flag is, without the dashes. A name with
+// an underscore is one of PostgreSQL's settings.
 func Limit(setting, format string, args ...any) *Error {
 	return &Error{Reason: LimitExceeded, Message: fmt.Sprintf(format, args...), Limit: setting}
 }
 
 func (e *Error) Error() string {
 	text := e.Message
-	if e.Limit != "" {
+	if strings.Contains(e.Limit, "_") {
+		text += " (" + e.Limit + ")"
+	} else if e.Limit != "" {
 		text += " (--" + e.Limit + ")"
 	}
 	if e.Line > 0 {

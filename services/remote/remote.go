@@ -121,7 +121,7 @@ func (c *Client) do(caller context.Context, iri, accept, form string) (*Document
 
 	ctx, cancel := context.WithTimeout(caller, c.config.Timeout)
 	document := &Document{left: c.config.MaxBytes, cancel: cancel, explain: func(err error) error {
-		return c.explain(caller, name, err)
+		return c.explain(caller, ctx, name, err)
 	}}
 	request, err := http.NewRequestWithContext(ctx, method, target.String(), strings.NewReader(form))
 	if err == nil {
@@ -147,7 +147,7 @@ func (c *Client) do(caller context.Context, iri, accept, form string) (*Document
 	return document, nil
 }
 
-func (c *Client) explain(caller context.Context, name string, err error) error {
+func (c *Client) explain(caller, request context.Context, name string, err error) error {
 	if known, ok := errors.AsType[*fault.Error](err); ok {
 		return known
 	}
@@ -159,8 +159,8 @@ func (c *Client) explain(caller context.Context, name string, err error) error {
 		return caller.Err()
 	case errors.Is(err, errTooLarge):
 		return fault.Limit(sizeSetting, "%s sent more than %d bytes", name, c.config.MaxBytes)
-	case errors.Is(err, context.DeadlineExceeded):
-		return fault.New(fault.RemoteFailed, "%s took more than %v (--%s)", name, c.config.Timeout, timeoutSetting)
+	case errors.Is(request.Err(), context.DeadlineExceeded):
+		return fault.Limit(timeoutSetting, "%s took more than %v", name, c.config.Timeout)
 	default:
 		return fault.New(fault.RemoteFailed, "%s: %v", name, err)
 	}

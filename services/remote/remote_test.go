@@ -110,7 +110,7 @@ func TestFetch(t *testing.T) {
 		{allowed, "http://" + host + "/five5", fault.LimitExceeded},
 		{allowed, "http://" + host + "/cut", fault.RemoteFailed},
 		{allowed, "http://user:secret@" + host + "/missing?secret", fault.RemoteFailed},
-		{mustNew(t, Config{Allow: []string{host}, Timeout: 20 * time.Millisecond}), "http://" + host + "/slow", fault.RemoteFailed},
+		{mustNew(t, Config{Allow: []string{host}, Timeout: 20 * time.Millisecond}), "http://" + host + "/slow", fault.LimitExceeded},
 		{allowed, "http://" + forbidden, fault.Denied},
 		{allowed, "http://" + host + "/moved?to=http://" + forbidden, fault.Denied},
 		{allowed, "http://" + host + "/moved?to=" + file, fault.Denied},

@@ -90,9 +90,9 @@ func dialOptions() []grpc.DialOption {
 		}),
 	}
 	if telemetry.Tracing() {
-		options = append(options, grpc.WithStatsHandler(otelgrpc.NewClientHandler(tracingOptions()...)))
+		return append(options, grpc.WithStatsHandler(otelgrpc.NewClientHandler(tracingOptions()...)))
 	}
-	return options
+	return append(options, passTraceOn()...)
 }
 
 func serviceConfig(idempotent []string) (string, error) {

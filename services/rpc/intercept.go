@@ -19,7 +19,7 @@ import (
 )
 
 // interceptors returns the chains that every server has, outermost first.
-func interceptors() ([]grpc.UnaryServerInterceptor, []grpc.StreamServerInterceptor) {
+func interceptors(checks []func(context.Context, string) error) ([]grpc.UnaryServerInterceptor, []grpc.StreamServerInterceptor) {
 	logger := logging.LoggerFunc(func(ctx context.Context, level logging.Level, message string, fields ...any) {
 		slog.Log(ctx, slog.Level(level), message, fields...)
 	})
@@ -34,6 +34,20 @@ func interceptors() ([]grpc.UnaryServerInterceptor, []grpc.StreamServerIntercept
 	}
 	stream := []grpc.StreamServerInterceptor{
 		logging.StreamServerInterceptor(logger, logged...), edge.stream, recovery.StreamServerInterceptor(recovered),
+	}
+	for _, check := range checks {
+		unary = append(unary, func(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
+			if err := check(ctx, info.FullMethod); err != nil {
+				return nil, err
+			}
+			return handler(ctx, request)
+		})
+		stream = append(stream, func(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+			if err := check(stream.Context(), info.FullMethod); err != nil {
+				return err
+			}
+			return handler(server, stream)
+		})
 	}
 	return unary, stream
 }

@@ -296,20 +296,32 @@ func BenchmarkCall(b *testing.B) {
 	}
 }
 
+// endless dumps until it can't send, and tells why.
+type endless struct {
+	service
+	ended chan<- error
+}
+
+func (e endless) Dump(_ *rosiev1.DumpRequest, stream rosiev1.RosieService_DumpServer) (err error) {
+	for err == nil {
+		err = stream.Send(&rosiev1.DumpResponse{})
+	}
+	e.ended <- err
+	return err
+}
+
 // A handler that is waiting to send holds a connection to PostgreSQL, so it must end when its caller goes away.
 func TestInMemoryHandlerEndsWithItsCaller(t *testing.T) {
 	endpoint, conn := rpc.InMemory()
 	defer conn.Close()
 	ended := make(chan error, 1)
-	endpoint.Stream = append(endpoint.Stream, func(server any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, next grpc.StreamHandler) error {
-		err := next(server, stream)
-		for err == nil {
-			err = stream.SendMsg(&rosiev1.DumpResponse{})
-		}
-		ended <- err
-		return err
+	var serving sync.WaitGroup
+	t.Cleanup(serving.Wait)
+	serving.Go(func() {
+		_ = rpc.Serve(t.Context(), endpoint, func(s grpc.ServiceRegistrar) {
+			rosiev1.RegisterRosieServiceServer(s, endless{service{work: succeed}, ended})
+		})
 	})
-	serve(t, endpoint, succeed)
 	if err := update(t.Context(), conn); err != nil {
 		t.Fatal(err)
 	}

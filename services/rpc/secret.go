@@ -21,7 +21,7 @@ func requireSecret(secrets []string) tap.ServerInHandle {
 		digests[i] = sha256.Sum256([]byte(s))
 	}
 	return func(ctx context.Context, info *tap.Info) (context.Context, error) {
-		if isHealthCheck(info.FullMethodName) {
+		if len(digests) == 0 || isHealthCheck(info.FullMethodName) {
 			return ctx, nil
 		}
 		if given := info.Header.Get(secretHeader); len(given) == 1 {

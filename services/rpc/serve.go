@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
+	"google.golang.org/grpc/tap"
 
 	"github.com/rosie-sparql/rosie/services/telemetry"
 )
@@ -47,9 +48,8 @@ type Endpoint struct {
 	TLS *tls.Config
 	// Secrets, if there are any, admit only calls that carry one of them. Health checks need none.
 	Secrets []string
-	// Unary and Stream run last, just before the handler. They see health checks and reflection too.
-	Unary  []grpc.UnaryServerInterceptor
-	Stream []grpc.StreamServerInterceptor
+	// Checks run just before the handler, and may refuse the call. They see health checks and reflection too.
+	Checks []func(ctx context.Context, method string) error
 	// Ready, if set, tells health checks why the service can't take calls now.
 	Ready func(context.Context) error
 	// OnReady, if set, is called once, when the service is first ready.
@@ -67,8 +67,7 @@ type Endpoint struct {
 // Serve answers calls until ctx ends, and returns once every handler has. It closes the endpoint's listeners.
 // Errors that handlers return become statuses by fault.Status.
 func Serve(ctx context.Context, e Endpoint, register func(grpc.ServiceRegistrar)) error {
-	unary, stream := interceptors()
-	unary, stream = append(unary, e.Unary...), append(stream, e.Stream...)
+	unary, stream := interceptors(e.Checks)
 	server := grpc.NewServer(append(e.options(), grpc.ChainUnaryInterceptor(unary...), grpc.ChainStreamInterceptor(stream...))...)
 	register(registrar{server, e.memory, stream})
 	if e.memory != nil {
@@ -121,10 +120,14 @@ func (e Endpoint) options() []grpc.ServerOption {
 	if e.TLS != nil {
 		options = append(options, grpc.Creds(credentials.NewTLS(e.TLS)))
 	}
-	if len(e.Secrets) > 0 {
-		options = append(options, grpc.InTapHandle(requireSecret(e.Secrets)))
-	}
-	if telemetry.Tracing() {
+	tracing, admit := telemetry.Tracing(), requireSecret(e.Secrets)
+	options = append(options, grpc.InTapHandle(func(ctx context.Context, info *tap.Info) (context.Context, error) {
+		if !tracing {
+			ctx = followCaller(ctx, info.Header)
+		}
+		return admit(ctx, info)
+	}))
+	if tracing {
 		options = append(options, grpc.StatsHandler(otelgrpc.NewServerHandler(tracingOptions()...)))
 	}
 	return options

@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 
+	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/trace"
 )
 
@@ -16,6 +17,25 @@ func NewLogger(w io.Writer, level slog.Level, json bool) *slog.Logger {
 		return slog.New(traced{slog.NewJSONHandler(w, options)})
 	}
 	return slog.New(traced{slog.NewTextHandler(w, options)})
+}
+
+// TraceHeader is the header, in HTTP and in gRPC, by which a caller names its trace.
+const TraceHeader = "traceparent"
+
+// Follow returns a context whose log lines carry the trace in a TraceHeader, if that is well formed. It is for servers
+// that have left out their tracing middleware.
+func Follow(ctx context.Context, traceParent string) context.Context {
+	return propagation.TraceContext{}.Extract(ctx, propagation.MapCarrier{TraceHeader: traceParent})
+}
+
+// TraceParent returns the TraceHeader that passes a context's trace on, or "".
+func TraceParent(ctx context.Context) string {
+	if !trace.SpanContextFromContext(ctx).IsValid() {
+		return ""
+	}
+	header := propagation.MapCarrier{}
+	propagation.TraceContext{}.Inject(ctx, header)
+	return header[TraceHeader]
 }
 
 type traced struct{ slog.Handler }

@@ -46,6 +46,9 @@ func (s *Store) migrate(ctx context.Context) error {
 		return err
 	}
 	defer func() { _ = guard.Rollback() }()
+	if _, err := guard.ExecContext(ctx, noTimeouts, pgx.QueryExecModeSimpleProtocol); err != nil {
+		return err
+	}
 	if _, err := guard.ExecContext(ctx, `SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, table.Tablename()); err != nil {
 		return err
 	}
@@ -88,7 +91,7 @@ func (s *Store) migrations() ([]*goose.Migration, error) {
 			return nil, err
 		}
 		up := func(ctx context.Context, tx *sql.Tx) error {
-			_, err := tx.ExecContext(ctx, s.qualify(string(text)), pgx.QueryExecModeSimpleProtocol)
+			_, err := tx.ExecContext(ctx, noTimeouts+"; "+s.qualify(string(text)), pgx.QueryExecModeSimpleProtocol)
 			return err
 		}
 		migrations = append(migrations, goose.NewGoMigration(version, &goose.GoFunc{RunTx: up}, nil))

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -63,8 +64,10 @@ func (s *Store) readAssuming(ctx context.Context, reading Reading, work func(*Sn
 	if err = work(snapshot); err == nil {
 		err = snapshot.confirm()
 	}
-	return !snapshot.wrong || ctx.Err() != nil, err
+	return !snapshot.wrong || ctx.Err() != nil || wasStopped(err), err
 }
+
+var errLeftOut = errors.New("it was left out")
 
 // readStandby reports whether the outcome stands, or another server should be tried.
 func (s *Store) readStandby(ctx context.Context, b *standby, reading Reading, after receipt, work func(*Snapshot) error) (bool, error) {
@@ -72,36 +75,28 @@ func (s *Store) readStandby(ctx context.Context, b *standby, reading Reading, af
 	if term == nil {
 		return false, nil
 	}
-	// A server that has gone silent would otherwise be waited for.
-	attempt, abandon := context.WithCancel(ctx)
-	defer abandon()
-	defer context.AfterFunc(*term, func() {
+	// An answer under way may end on a standby that lags, but would wait in vain for one that is silent.
+	attempt, abandon := context.WithCancelCause(ctx)
+	defer abandon(nil)
+	defer context.AfterFunc(term.heard, func() { abandon(errSilent) })()
+	defer context.AfterFunc(term.inUse, func() {
 		if reading.Repeatable() {
-			abandon()
+			abandon(errLeftOut)
 		}
 	})()
 	snapshot, err := s.begin(attempt, b.pool, b.number, reading, after)
 	if err != nil {
-		return ctx.Err() != nil, err
+		return ctx.Err() != nil || wasStopped(err), err
 	}
 	defer snapshot.Close()
 	err = work(snapshot)
-	if err == nil || ctx.Err() != nil || attempt.Err() == nil && !isStandbyFailure(snapshot.wire.failed) {
+	if err == nil || ctx.Err() != nil || attempt.Err() == nil && !hasReason(snapshot.wire.failed, fault.Unavailable) {
 		return true, err
 	}
+	err = cmp.Or(context.Cause(attempt), err)
 	if !reading.Repeatable() {
 		return true, fault.New(fault.Unavailable, "the standby failed in the middle of the answer: %v", err)
 	}
 	slog.InfoContext(ctx, "a query failed on a standby, and is run again", "standby", b.address, "error", err)
 	return false, err
-}
-
-// isStandbyFailure reports whether another server may well not have an error. Conflicts with recovery come as failures
-// to serialize and as deadlocks.
-func isStandbyFailure(err error) bool {
-	if state := sqlState(err); state == stateSerialization || state == stateDeadlock {
-		return true
-	}
-	known, ok := errors.AsType[*fault.Error](classify(err))
-	return ok && known.Reason == fault.Unavailable
 }

@@ -102,7 +102,7 @@ func (s *Store) begin(ctx context.Context, pool *pgxpool.Pool, server int, readi
 		}
 		snapshot.Close()
 		// A connection may have died in the pool. Each such one is dropped as it is found.
-		if ctx.Err() != nil || errors.Is(err, errWriteMissing) || attempt >= pool.Stat().MaxConns() {
+		if ctx.Err() != nil || errors.Is(err, errWriteMissing) || wasStopped(err) || attempt >= pool.Stat().MaxConns() {
 			return nil, err
 		}
 	}

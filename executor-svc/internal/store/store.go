@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -81,6 +82,13 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A mistake here is to be told at once, also while the primary is away.
+	standbys := make([]*pgxpool.Config, len(config.Standbys))
+	for i, dsn := range config.Standbys {
+		if standbys[i], err = poolSettings(dsn, config.Connections); err != nil {
+			return nil, fmt.Errorf("standby %d: %w", i+1, err)
+		}
+	}
 	seekPrimary(settings.ConnConfig)
 	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), settings)
 	if err != nil {
@@ -111,44 +119,19 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.background.Go(func() { s.keepStatistics(ctx) })
-	context.AfterFunc(ctx, observePool(pool))
-	if err := s.openStandbys(ctx, config); err != nil {
+	if err := s.openStandbys(ctx, standbys, config.MaxStandbyLag); err != nil {
 		s.Close()
 		return nil, classify(err)
 	}
+	context.AfterFunc(ctx, s.observePools())
 	return s, nil
-}
-
-// openStandbys starts to watch the standbys, none of which need be up.
-func (s *Store) openStandbys(ctx context.Context, config Config) error {
-	if len(config.Standbys) == 0 {
-		return nil
-	}
-	latest, err := s.lastReceipt(ctx)
-	if err != nil {
-		return err
-	}
-	s.due.Store(&latest)
-	for i, dsn := range config.Standbys {
-		b, err := newStandby(ctx, i+1, dsn, config.Connections)
-		if err != nil {
-			return err
-		}
-		s.standbys = append(s.standbys, b)
-		s.background.Go(func() { s.watchStandby(ctx, b) })
-	}
-	s.background.Go(func() { s.watchPrimary(ctx, config.MaxStandbyLag) })
-	return nil
 }
 
 // Close waits for the calls in progress, and disconnects.
 func (s *Store) Close() {
 	s.stop()
 	s.background.Wait()
-	for _, b := range s.standbys {
-		b.watcher.Close()
-		b.pool.Close()
-	}
+	s.closeStandbys()
 	s.pool.Close()
 }
 
@@ -196,7 +179,7 @@ func (s *Store) transact(ctx context.Context, begin string, work func(*pgx.Conn)
 	attempt := func(held *pgxpool.Conn) error {
 		tx, err := held.BeginTx(ctx, pgx.TxOptions{BeginQuery: s.qualify(begin)})
 		if err != nil {
-			stale = held.Conn().IsClosed() || sqlState(err) == stateReadOnly
+			stale = held.Conn().IsClosed() && !wasStopped(err) || sqlState(err) == stateReadOnly
 			return err
 		}
 		defer func() {

@@ -41,6 +41,29 @@ func TestReplicasStartTogether(t *testing.T) {
 	}
 }
 
+func TestAMigrationOutlastsTheStatementTimeout(t *testing.T) {
+	other, config := openEmpty(t), emptyConfig(t)
+	config.DSN, config.Schema = config.DSN+"&statement_timeout=1000", "patient"
+	release := holdOpen(t, other, `BEGIN; SELECT pg_advisory_xact_lock(hashtextextended('"patient".migration', 0))`)
+	opened := make(chan error, 1)
+	go func() {
+		s, err := Open(t.Context(), config)
+		if err == nil {
+			s.Close()
+		}
+		opened <- err
+	}()
+	eventually(t, "it has waited for longer", func() bool {
+		return len(opened) > 0 ||
+			selectOne[bool](t, other, `SELECT EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND waitstart < now() - interval '1.1 s')`)
+	})
+	if len(opened) > 0 {
+		t.Fatalf("it did not wait its turn: %v", <-opened)
+	}
+	release()
+	noError(t, <-opened)
+}
+
 func TestANewerSchemaIsRefused(t *testing.T) {
 	config := Config{DSN: pgtest.DSN(t)}
 	_, err := openAt(t, config).pool.Exec(t.Context(), `INSERT INTO rosie.migration (version_id, is_applied) VALUES (999, true)`)
@@ -108,12 +131,16 @@ func TestClassify(t *testing.T) {
 		{&fs.PathError{Op: "write", Err: syscall.ENOSPC}, fault.LimitExceeded},
 		{io.ErrUnexpectedEOF, fault.Unavailable},
 		{fault.New(fault.Denied, "no"), fault.Denied},
-		{&pgconn.PgError{Code: stateSerialization}, ""},
+		{&pgconn.PgError{Code: stateSerialization}, fault.Unavailable},
+		{&pgconn.PgError{Code: stateTransactionTimeout}, fault.LimitExceeded},
+		{&pgconn.PgError{Code: "54000"}, fault.LimitExceeded},
+		{&pgconn.PgError{Code: stateCancelled, Message: "storniere Anfrage"}, fault.Cancelled},
+		{&pgconn.PgError{Code: "42601"}, ""},
 		{context.Canceled, ""},
 		{context.DeadlineExceeded, ""},
 	} {
 		got := classify(fmt.Errorf("while testing: %w", test.err))
-		if reasonOf(got) != test.want || test.want == "" && !errors.Is(got, test.err) {
+		if reasonOf(got) != test.want || test.want == "" && !errors.Is(got, test.err) || sqlState(got) != sqlState(test.err) {
 			t.Errorf("%v: got %v, want %q", test.err, got, test.want)
 		}
 	}

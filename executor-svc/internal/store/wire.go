@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"syscall"
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -91,7 +92,9 @@ func (w *wire) exchange(row func([][]byte)) (more bool, err error) {
 		return false, w.failed
 	}
 	w.conn.Frontend().SendSync(&pgproto3.Sync{})
-	w.failed = w.conn.Frontend().Flush()
+	if err := w.conn.Frontend().Flush(); !isAny(err, syscall.EPIPE, syscall.ECONNRESET) {
+		w.failed = err // A server that has hung up may have said why, which is still to be read.
+	}
 	for w.failed == nil {
 		// Watching a context for each message would cost more than the row. See interrupt.
 		var message pgproto3.BackendMessage

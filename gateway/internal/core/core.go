@@ -42,6 +42,7 @@ type Core struct {
 	loading  atomic.Bool
 	parsed   *lru.Cache[parseKey, *algebrav1.Query]
 	jobs     *jobs
+	room     room
 	metrics  *metrics
 }
 
@@ -54,8 +55,9 @@ func New(config Config) *Core {
 		health:   healthv1.NewHealthClient(config.Executor),
 		parsed:   parsed,
 		jobs:     newJobs(config.Limits),
+		room:     room{places: make(chan struct{}, config.Limits.MaxConcurrentQueries)},
 	}
-	c.metrics = newMetrics(c.jobs)
+	c.metrics = newMetrics(c.jobs, &c.room)
 	c.loading.Store(config.Loading)
 	return c
 }

@@ -70,9 +70,7 @@ func (js *jobs) run(ctx context.Context, j *job, work func(context.Context) erro
 	js.mutex.Lock()
 	if len(js.all)-js.limits.MaxConcurrentQueries >= js.limits.MaxQueuedQueries {
 		js.mutex.Unlock()
-		return fault.Limit("max-concurrent-queries",
-			"the server is busy: %d requests are running, and the %d that --max-queued-queries allows are waiting",
-			js.limits.MaxConcurrentQueries, js.limits.MaxQueuedQueries)
+		return js.limits.busy()
 	}
 	js.all[j] = struct{}{}
 	js.mutex.Unlock()
@@ -115,7 +113,7 @@ func (c *Core) run(ctx context.Context, j *job, work func(context.Context) error
 		}).Stop()
 	} else if limit > 0 && j.isSPARQL() {
 		defer time.AfterFunc(limit, func() {
-			j.cancel(fault.Limit("query-timeout", "the %s took longer than %v", j.kind, limit))
+			j.cancel(c.config.Limits.tooSlow(j.kind))
 		}).Stop()
 	}
 
@@ -150,7 +148,7 @@ func (c *Core) Running() []*rosiev1.RunningQuery {
 func (c *Core) Cancel(id string) error {
 	for _, j := range c.jobs.list() {
 		if j.id() == id {
-			j.cancel(status.Errorf(codes.Canceled, "the %s was cancelled by an operator", j.kind))
+			j.cancel(fault.New(fault.Cancelled, "the %s was cancelled by an operator", j.kind))
 			return nil
 		}
 	}

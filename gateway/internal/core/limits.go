@@ -73,6 +73,16 @@ func (l Limits) Stalled() error {
 	return fault.Limit("stall-timeout", "the client neither read nor sent anything for %v", l.StallTimeout)
 }
 
+func (l Limits) busy() error {
+	return fault.Limit("max-concurrent-queries",
+		"the server is busy: %d requests are running, and the %d that --max-queued-queries allows are waiting",
+		l.MaxConcurrentQueries, l.MaxQueuedQueries)
+}
+
+func (l Limits) tooSlow(kind string) error {
+	return fault.Limit("query-timeout", "the %s took longer than %v", kind, l.QueryTimeout)
+}
+
 // checkTerms applies MaxTermSize to every term in a message of the algebra.
 func (l Limits) checkTerms(message protoreflect.Message) error {
 	// A term's first byte is its kind.

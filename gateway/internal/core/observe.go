@@ -33,14 +33,14 @@ type metrics struct {
 	gauges   metric.Registration
 }
 
-func newMetrics(js *jobs) *metrics {
+func newMetrics(js *jobs, r *room) *metrics {
 	meter := otel.Meter(Scope)
 	running, runningErr := meter.Int64ObservableGauge("rosie.requests.running", metric.WithDescription("Requests that are running."))
 	queued, queuedErr := meter.Int64ObservableGauge("rosie.requests.queued", metric.WithDescription("Requests that wait for their turn."))
 	gauges, err := meter.RegisterCallback(func(_ context.Context, observer metric.Observer) error {
 		n := len(js.turns)
 		observer.ObserveInt64(running, int64(n))
-		observer.ObserveInt64(queued, int64(max(len(js.list())-n, 0)))
+		observer.ObserveInt64(queued, int64(max(len(js.list())-n, 0))+r.waiting.Load())
 		return nil
 	}, running, queued)
 	if err := errors.Join(runningErr, queuedErr, err); err != nil {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"google.golang.org/grpc"
 	healthv1 "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/metadata"
 	reflectionv1 "google.golang.org/grpc/reflection/grpc_reflection_v1"
@@ -34,21 +33,7 @@ var needs = map[string]access.Need{
 
 // Guard makes an endpoint apply the policy to every call.
 func Guard(endpoint *rpc.Endpoint, policy *access.Policy) {
-	check := func(ctx context.Context, method string) error {
+	endpoint.Checks = append(slices.Clip(endpoint.Checks), func(ctx context.Context, method string) error {
 		return policy.Check(metadata.ValueFromIncomingContext(ctx, "authorization"), needs[method])
-	}
-	endpoint.Unary = append(slices.Clip(endpoint.Unary),
-		func(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
-			if err := check(ctx, info.FullMethod); err != nil {
-				return nil, err
-			}
-			return handler(ctx, request)
-		})
-	endpoint.Stream = append(slices.Clip(endpoint.Stream),
-		func(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
-			if err := check(stream.Context(), info.FullMethod); err != nil {
-				return err
-			}
-			return handler(server, stream)
-		})
+	})
 }

@@ -15,9 +15,6 @@ type service struct {
 	core *core.Core
 }
 
-// New returns the service. It checks no keys: see Guard.
-func New(c *core.Core) rosiev1.RosieServiceServer { return &service{core: c} }
-
 func clientOf(ctx context.Context) string {
 	if p, ok := peer.FromContext(ctx); ok {
 		return p.Addr.String()

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strconv"
+	"strings"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
@@ -52,7 +53,6 @@ var (
 		"max-term-size":          http.StatusRequestEntityTooLarge,
 		"max-decompressed-size":  http.StatusRequestEntityTooLarge,
 		"max-jsonld-size":        http.StatusRequestEntityTooLarge,
-		"query-timeout":          http.StatusGatewayTimeout,
 		"stall-timeout":          http.StatusRequestTimeout,
 	}
 )
@@ -83,6 +83,8 @@ func problemOf(err error) problem {
 		p.Status = e.status
 	} else if status, ok := limitStatuses[p.Limit]; ok {
 		p.Status = status
+	} else if strings.HasSuffix(p.Limit, "timeout") {
+		p.Status = http.StatusGatewayTimeout
 	} else if status, ok := codeStatuses[s.Code()]; ok {
 		p.Status = status
 	}

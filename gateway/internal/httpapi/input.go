@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"io"
 	"mime"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
+	"github.com/rosie-sparql/rosie/gateway/internal/core"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
@@ -87,7 +89,7 @@ func (x *exchange) body() (body io.Reader, zipped bool, err error) {
 	}
 }
 
-// readText returns the whole body, of at most limit bytes.
+// readText returns the whole body, of at most limit bytes. It reads a large one only when there is room for it.
 func (x *exchange) readText(limit int64) (string, error) {
 	if x.r.ContentLength > limit {
 		return "", x.out.limits.QueryTooLarge()
@@ -101,7 +103,13 @@ func (x *exchange) readText(limit int64) (string, error) {
 			return "", unreadable(err)
 		}
 	}
-	text, err := io.ReadAll(io.LimitReader(checked{body}, limit+1))
+	body = io.LimitReader(checked{body}, limit+1)
+	text, err := io.ReadAll(io.LimitReader(body, core.SmallRequest+1))
+	if err == nil && len(text) > core.SmallRequest {
+		if x.leave, err = x.core.Reserve(x.r.Context()); err == nil {
+			text, err = io.ReadAll(io.MultiReader(bytes.NewReader(text), body))
+		}
+	}
 	if err == nil && int64(len(text)) > limit {
 		err = x.out.limits.QueryTooLarge()
 	}

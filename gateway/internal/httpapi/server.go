@@ -93,15 +93,23 @@ type exchange struct {
 	*server
 	r   *http.Request
 	out output
+	// leave, if set, gives back the room that a large request has.
+	leave func()
 }
 
 func (s *server) serve(w http.ResponseWriter, r *http.Request, name string, route Route) {
 	start := time.Now()
+	if parent := r.Header.Get("Traceparent"); parent != "" && !telemetry.Tracing() {
+		r = r.WithContext(telemetry.Follow(r.Context(), parent))
+	}
 	x := &exchange{server: s, r: r, out: output{w: w, r: r, limits: s.core.Limits(), status: http.StatusOK}}
 	defer x.out.release()
 	x.expectBody()()
 
 	err := x.handle(route)
+	if x.leave != nil {
+		x.leave()
+	}
 	if err == nil {
 		err = x.out.finish()
 	}
