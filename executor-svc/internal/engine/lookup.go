@@ -18,6 +18,8 @@ const (
 	rowCost     = 0.09
 	keyCost     = 1.6
 	stretchCost = 2.4
+	// coldFactor weighs these against blocks, which take a twentieth of the space and so are likelier in every cache.
+	coldFactor = 2
 )
 
 // lookup evaluates a triple pattern for the keys in a seed, if there is one, which may have a row more than once. It
@@ -53,8 +55,8 @@ func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
 		return true, r.runStatement(statement, d, emit)
 	}
 	access := sync.OnceValue(func() access { return bestAccess(t, w) })
-	if scan := r.bestScan(t, w); scan != nil && (scan.cost < scan.quads*rowCost || scan.cost < access().cost) {
-		if done, err := byTuples(scan.cost); done {
+	if scan := r.bestScan(t, w); scan != nil && (scan.cost < scan.quads*rowCost || scan.cost < coldFactor*access().cost) {
+		if done, err := byTuples(scan.cost / coldFactor); done {
 			return err
 		}
 		if done, err := r.scan(t, scan.Scan, w, d, emit); done {
@@ -109,6 +111,17 @@ func (w *wanted) places() (count int) {
 		count += min(1, len(ids))
 	}
 	return count
+}
+
+// mostMatches is a bound, as long as the statistics are fresh.
+func (w *wanted) mostMatches() float64 {
+	most := w.figures.GetMaxRows()
+	for i, ids := range w.ids {
+		if ids != nil {
+			most = min(most, float64(len(ids))*w.figures.GetPlaces()[i].GetMaxDegree())
+		}
+	}
+	return most
 }
 
 // wantedOf returns nil if there can be no match.

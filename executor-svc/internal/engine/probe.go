@@ -17,6 +17,7 @@ const (
 	// runs from a few places, because a place chosen by its id falls mostly at the start of a cluster.
 	wholeGrowth  = 128
 	samplePlaces = 32
+	maxPartners  = 1 << 16
 	rowColumn    = "#row"
 )
 
@@ -120,6 +121,17 @@ func (r *run) pushSample(s sample, stage *algebrav1.Node, size int, d demand) (s
 		return algebra.Map(n, fill, func(e *algebrav1.Expression) *algebrav1.Expression { return e })
 	}
 	stage = fill(stage)
+	if inputs := stage.GetJoin().GetInputs(); len(inputs) == 2 && inputs[1].GetTriple() != nil && !r.store.Sharded() {
+		partners, err := r.fewPartners(in.Select(in.Vars.Only(held.GetTable().GetCertain())), inputs[1], d)
+		if err != nil {
+			return s, nil, err
+		}
+		if partners != nil {
+			right := r.hold(partners)
+			defer r.release(right)
+			stage = algebra.Join(held, right)
+		}
+	}
 	most := stageGrowth * size
 	if r.store.Sharded() {
 		most *= 16 // Shards don't deliver in the order of the sample, so a stage that is cut short tells little.
@@ -149,6 +161,19 @@ func (r *run) pushSample(s sample, stage *algebrav1.Node, size int, d demand) (s
 		}
 	}
 	return next, measurement, nil
+}
+
+// fewPartners returns a pattern's matches for some rows, read as a step would read them, or nil if they may be too many
+// for a probe. A nested loop can stop early, but each of its index pages is one that no step would have touched.
+func (r *run) fewPartners(rows *table.Table, n *algebrav1.Node, d demand) (*table.Table, error) {
+	d = d.all(algebra.ScopeOf(n).Certain)
+	if d.seed = rows.Only(d.need); len(d.seed.Vars) == 0 {
+		return nil, nil
+	}
+	if w := r.wantedOf(n.GetTriple(), d.seed); w != nil && w.mostMatches() > min(maxPartners, float64(r.workMemory()/64)) {
+		return nil, nil
+	}
+	return r.solutionsOf(n, d)
 }
 
 // richness estimates how many distinct ids a sample was drawn from, by how many it has just once and twice (Chao 1).

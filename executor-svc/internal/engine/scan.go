@@ -14,7 +14,7 @@ import (
 // What reading blocks costs, in microseconds: beyond any other statement, for a block that is passed over, for one that
 // is fetched, and for a quad that is picked from it.
 const (
-	scanCost   = 25
+	scanCost   = 40
 	skipCost   = 0.3
 	blockCost  = 2.2
 	pickedCost = 0.004
@@ -98,7 +98,7 @@ func (r *run) scan(t *algebrav1.Triple, scan store.Scan, w *wanted, d demand, em
 	}
 	scan.InGraph, scan.Merge = r.graphsOf(t, d.graph)
 	scan.Most = int(min(1<<20, r.workMemory()/128))
-	scan.First = d.batchSize(scan.Most)
+	scan.First = min(scan.Most, d.batchSize(scan.Most)+len(scan.IDs)*r.store.BlockRows())
 	if r.dry {
 		r.record(store.BlocksSQL)
 		return true, nil

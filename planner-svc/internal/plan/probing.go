@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// dear is the cost from which a query is worth a probe.
+	// dear is the cost from which a query is worth counting its starts, or a checkpoint.
 	dear = 2500
 	// probeShare is the most that probes may cost, as a share of the best plan that they have confirmed.
 	probeShare = 0.3
@@ -49,10 +49,15 @@ func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *sta
 			// If there are fewer solutions than expected, LIMIT saves nothing.
 			cost *= max(share, 0.1)
 		}
-		if x.MaterializeEveryStep && len(sampled) == 0 && prefix == nil {
-			cost = max(cost, dear)
+		// The first estimate is the likeliest to be low, so the first probe may take more.
+		budget, least := probeShare*cost-x.spent, float64(len(probeable(path)))*stageCost(minSample, 0)
+		if len(sampled) == 0 && prefix == nil {
+			budget = cost
+			if x.MaterializeEveryStep {
+				budget = max(budget, least)
+			}
 		}
-		if cost < dear || x.spent > probeShare*cost || len(sampled)*len(x.items) >= maxProbedItems || !x.worthProbing(path) || x.err != nil {
+		if budget < least || len(sampled)*len(x.items) >= maxProbedItems || !x.worthProbing(path) || x.err != nil {
 			if len(sampled) > 0 && best.cost-start.cost > (confirmed.cost-start.cost)/2 && x.worthProbing(path) {
 				best = confirmed
 			}
@@ -61,10 +66,13 @@ func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *sta
 		if slices.ContainsFunc(sampled, func(order []*item) bool { return slices.Equal(order, itemsOn(path)) }) {
 			return best
 		}
-		x.probe(prefix, path, min(maxSample, max(minSample, cost*probeShare/3/probeCost/float64(len(path)))))
+		x.probe(prefix, path, min(maxSample, max(minSample, cost*probeShare/6/probeCost/float64(len(path)))))
 		sampled, rest = append(sampled, itemsOn(path)), itemsOn(path)
 	}
 }
+
+// stageCost is that of pushing a sample through one item.
+func stageCost(in, out float64) float64 { return 3*statementCost + in*2*probeCost + out*fetchCost }
 
 // share returns the part of a plan that has to run to give the solutions that are wanted.
 func (x *search) share(end *state) float64 {
@@ -149,7 +157,7 @@ func (x *search) probe(prefix *algebrav1.Node, path []*state, size float64) {
 	x.spent += 4*statementCost + came*fetchCost
 	for i, stage := range stages[1:min(len(stages), len(path)+1)] {
 		in, out := max(1, stage.GetInput()), stage.GetRows()
-		x.spent += 2*statementCost + in*probeCost + out*fetchCost
+		x.spent += stageCost(in, out)
 		exact, came = exact && in == came, out
 		if out == 0 && !exact {
 			// A sample with no match is not proof of none.
