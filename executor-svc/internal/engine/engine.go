@@ -65,16 +65,18 @@ func New(s *store.Store, planner plannerv1.PlannerServiceClient, config Config) 
 // Warm spares the first queries the cost of new connections and of memory that was never used.
 func (e *Engine) Warm(ctx context.Context) {
 	// The first touch of a page is a fault, which under a hypervisor costs more than a join does with the page.
-	heap := make([]byte, min(warmHeap, e.config.QueryMemory/8))
-	for i := 0; i < len(heap); i += os.Getpagesize() {
-		heap[i] = 1
+	// Garbage in small pieces leaves the heap as queries would, where one large piece would be given back at once.
+	for range warmHeap >> 20 {
+		garbage := make([]byte, 1<<20)
+		for i := 0; i < len(garbage); i += os.Getpagesize() {
+			garbage[i] = 1
+		}
+		runtime.KeepAlive(garbage)
 	}
-	runtime.KeepAlive(heap)
-	runtime.GC()
 	e.store.Warm(ctx, e.terms)
 }
 
-const warmHeap = 48 << 20
+const warmHeap = 128 << 20
 
 // run is the state of one query, or of one WHERE clause of an update.
 type run struct {

@@ -23,6 +23,8 @@ type demand struct {
 	few int
 	// passing is whether it turns each table into terms at once, so that computed terms need not be kept.
 	passing bool
+	// sampling is whether the solutions are for a probe, which does well to read what the steps will.
+	sampling bool
 	// graph is the active graph.
 	graph sqlgen.GraphSet
 }

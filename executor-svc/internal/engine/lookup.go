@@ -38,7 +38,7 @@ func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
 	}
 	// byTuples probes on all the seed's variables at once, if that costs less than so much.
 	byTuples := func(cost float64) (bool, error) {
-		if d.seed == nil || len(d.seed.Vars.Only(algebra.ScopeOf(n).Certain)) <= min(1, w.places()) {
+		if d.seed == nil || d.sampling || len(d.seed.Vars.Only(algebra.ScopeOf(n).Certain)) <= min(1, w.places()) {
 			return false, nil
 		}
 		// It is not worth finding the distinct tuples where even the distinct ids are too many.
@@ -55,7 +55,7 @@ func (r *run) lookup(t *algebrav1.Triple, d demand, emit emitter) error {
 		return true, r.runStatement(statement, d, emit)
 	}
 	access := sync.OnceValue(func() access { return bestAccess(t, w) })
-	if scan := r.bestScan(t, w); scan != nil && (scan.cost < scan.quads*rowCost || scan.cost < coldFactor*access().cost) {
+	if scan := r.bestScan(t, w); scan != nil && (d.sampling || scan.cost < scan.quads*rowCost || scan.cost < coldFactor*access().cost) {
 		if done, err := byTuples(scan.cost / coldFactor); done {
 			return err
 		}

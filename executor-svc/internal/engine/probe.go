@@ -13,8 +13,8 @@ import (
 const (
 	// stageGrowth is how many times the sample's size a stage reads at most.
 	stageGrowth = 4
-	// A first pattern is read whole if it has up to wholeGrowth times the sample's size. A larger one is read in long
-	// runs from a few places, because a place chosen by its id falls mostly at the start of a cluster.
+	// A first pattern is read whole if it has up to wholeGrowth times the sample's size, or more if it is in blocks.
+	// A larger one is read in long runs from a few places, because a place chosen by its id falls mostly at the start of a cluster.
 	wholeGrowth  = 128
 	samplePlaces = 32
 	maxPartners  = 1 << 16
@@ -62,11 +62,15 @@ func (r *run) probe(probe *plannerv1.Probe, d demand) (*plannerv1.Observation, u
 
 func (r *run) firstSample(n *algebrav1.Node, size int, d demand) (s sample, _ *plannerv1.Measurement, err error) {
 	vars, t := algebra.ScopeOf(n).Possible, n.GetTriple()
+	whole := wholeGrowth * size
+	if t != nil && r.scannable(t) {
+		whole *= 8
+	}
 	switch {
 	case n.GetTable() != nil:
 		s = sample{r.tables[n.GetTable().GetId()], true, true}
-	case t != nil && r.describe(n).GetMaxRows() <= float64(wholeGrowth*size):
-		s.Table, s.whole, err = r.upTo(2*wholeGrowth*size, n, d.all(vars))
+	case t != nil && r.describe(n).GetMaxRows() <= float64(whole):
+		s.Table, s.whole, err = r.upTo(2*whole, n, d.all(vars))
 	case t.GetPredicate().GetTerm() != "" && t.GetGraph() == nil && !d.graph.All && len(d.graph.IDs) == 1 && r.describe(n).GetRows() > float64(wholeGrowth*size):
 		// The first variable is the subject, unless that is a term. Either way an index has its ids in order.
 		s.Table, err = r.rowsOf(sqlgen.Sample(r.sqlContext(d), t, vars[0], samplePlaces, size/2))
@@ -173,6 +177,7 @@ func (r *run) fewPartners(rows *table.Table, n *algebrav1.Node, d demand) (*tabl
 	if w := r.wantedOf(n.GetTriple(), d.seed); w != nil && w.mostMatches() > min(maxPartners, float64(r.workMemory()/64)) {
 		return nil, nil
 	}
+	d.sampling = true
 	return r.solutionsOf(n, d)
 }
 

@@ -11,10 +11,11 @@ import (
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-// What reading blocks costs, in microseconds: beyond any other statement, for a block that is passed over, for one that
-// is fetched, and for a quad that is picked from it.
+// What reading blocks costs, in microseconds: beyond any other statement, for a start from the top of their index, for a
+// block that is passed over, for one that is fetched, and for a quad that is picked from it.
 const (
-	scanCost   = 40
+	scanCost   = 25
+	leapCost   = 3.5
 	skipCost   = 0.3
 	blockCost  = 2.2
 	pickedCost = 0.004
@@ -54,14 +55,19 @@ func (r *run) bestScan(t *algebrav1.Triple, w *wanted) (best *scanPlan) {
 		}
 		scan.IDs, scan.Columns = w.ids[by], [3]string{slots[key].GetVariable(), slots[other].GetVariable(), t.GetGraph().GetVariable()}
 		picked := w.figures.GetRows()
-		passed, fetched := picked/perBlock, picked/perBlock
+		leaps, passed, fetched := 1.0, picked/perBlock, picked/perBlock
 		if ids := scan.IDs; ids != nil {
 			degree, width := picked/max(1, w.figures.GetPlaces()[by].GetDistinct()), float64(ids[len(ids)-1]-ids[0]+1)
 			passed, picked = min(passed, width*degree/perBlock), min(picked, float64(len(ids))*degree)
-			scan.Gap = int64(width / max(1, passed) / 2)
-			fetched = min(passed, float64(runsOf(ids, scan.Gap))+picked/perBlock)
+			idsPerBlock := width / max(1, passed)
+			scan.Gap, scan.Leap = int64(idsPerBlock/2), int64(min(width, idsPerBlock*leapCost/skipCost))
+			gaps, _ := gapsIn(ids, scan.Gap)
+			wide, leapt := gapsIn(ids, scan.Leap)
+			fetched = min(passed, 1+gaps+picked/perBlock)
+			leaps, passed = 1+wide, passed-leapt/idsPerBlock
 		}
-		if cost := scanCost + passed*skipCost + fetched*blockCost + picked*pickedCost; scan.Key >= 0 && (best == nil || cost < best.cost) {
+		cost := scanCost + leaps*leapCost + passed*skipCost + fetched*blockCost + picked*pickedCost
+		if scan.Key >= 0 && (best == nil || cost < best.cost) {
 			best = &scanPlan{scan, cost, picked}
 		}
 	}
@@ -71,15 +77,14 @@ func (r *run) bestScan(t *algebrav1.Triple, w *wanted) (best *scanPlan) {
 	return best
 }
 
-// runsOf counts the runs of some sorted ids, which gaps of more than a size end.
-func runsOf(ids []int64, gap int64) int {
-	runs := 1
+// gapsIn returns the number of the gaps between some sorted ids that are over a size, and their sum.
+func gapsIn(ids []int64, size int64) (count, sum float64) {
 	for i := 1; i < len(ids); i++ {
-		if ids[i]-ids[i-1] > gap {
-			runs++
+		if gap := ids[i] - ids[i-1]; gap > size {
+			count, sum = count+1, sum+float64(gap)
 		}
 	}
-	return runs
+	return count, sum
 }
 
 // scan reads a pattern from blocks, and reports false if it could not.

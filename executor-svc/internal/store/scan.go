@@ -21,8 +21,9 @@ type Scan struct {
 	Key int64
 	// IDs, if not nil, has the wanted keys in order, or with Key the wanted others. They must all be positive.
 	IDs []int64
-	// Gap is the distance between two of them below which no block is likely to be skipped.
-	Gap int64
+	// Where two of them are more than Gap apart, a block between may be passed over. Where they are more than Leap
+	// apart, it is quicker to start again from the top of the index.
+	Gap, Leap int64
 	// Others, if not nil, has the wanted others.
 	Others *table.Set
 	// InGraph reports whether a graph's quads are wanted. With Merge, a triple in several of those comes once.
@@ -36,11 +37,13 @@ type Scan struct {
 	Record func(sql string)
 }
 
-// BlocksSQL reads the blocks that overlap some stretches of places. $5 has the first place of each and the one after
-// its last, so a place in a stretch has an odd number of those up to it.
-const BlocksSQL = `SELECT low, high, data FROM rosie.block WHERE p = $1::bigint AND by_object = $2::boolean ` +
-	`AND high BETWEEN $3::uuid AND (SELECT high FROM rosie.block WHERE p = $1 AND by_object = $2 AND high >= $4::uuid ORDER BY high LIMIT 1) ` +
-	`AND width_bucket(high, $5::uuid[]) >= width_bucket(low, $5) | 1 ORDER BY high`
+// BlocksSQL reads the blocks that overlap some spans. It goes through the index from each $3 to its $4, and on the way
+// passes over the blocks that are not wanted. For that, $5 has the first place of each span and the one after its last, so
+// a place in a span has an odd number of those up to it.
+const BlocksSQL = `SELECT b.* FROM unnest($3::uuid[], $4::uuid[]) k (first, last), LATERAL (` +
+	`SELECT low, high, data FROM rosie.block WHERE p = $1::bigint AND by_object = $2::boolean AND high BETWEEN first AND ` +
+	`(SELECT high FROM rosie.block WHERE p = $1 AND by_object = $2 AND high >= last ORDER BY high LIMIT 1) ` +
+	`AND width_bucket(high, $5::uuid[]) >= width_bucket(low, $5) | 1 ORDER BY high OFFSET 0) b`
 
 // A scan reads so many notes of writes, of so many quads each. With more it leaves the blocks alone.
 const (
@@ -59,14 +62,16 @@ func (s *Snapshot) ReadsBlocks() bool { return s.pool != nil && s.freedom == Dir
 func (s *Snapshot) Scan(scan Scan, emit func(*table.Table) error) (done bool, err error) {
 	portal := s.openPortal()
 	defer s.closePortal()
-	wanted := scan.spans(scan.IDs, scan.Gap)
-	bounds := make([][16]byte, 0, 2*len(wanted))
-	for _, span := range wanted {
+	var firsts, lasts, bounds [][16]byte
+	for _, span := range scan.spans(scan.Leap) {
+		firsts, lasts = append(firsts, span.Low.Bytes()), append(lasts, span.High.Bytes())
+	}
+	for _, span := range scan.spans(scan.Gap) {
 		bounds = append(bounds, span.Low.Bytes(), span.High.Next().Bytes())
 	}
 	scan.Record(BlocksSQL)
 	s.wire.queue(notesSQL, scan.Predicate)
-	s.wire.bind(portal, BlocksSQL, true, scan.Predicate, scan.ByObject, bounds[0], wanted[len(wanted)-1].High.Bytes(), bounds)
+	s.wire.bind(portal, BlocksSQL, true, scan.Predicate, scan.ByObject, firsts, lasts, bounds)
 
 	r := newScanReader(scan)
 	defer r.close()
@@ -94,8 +99,9 @@ func (s *Snapshot) Scan(scan Scan, emit func(*table.Table) error) (done bool, er
 	})
 }
 
-// spans returns spans that hold the quads for some of the IDs, or with nil for all, and bridge gaps up to a size.
-func (scan *Scan) spans(ids []int64, gap int64) []block.Span {
+// spans returns spans that hold the wanted quads, and bridge gaps between the IDs up to a size.
+func (scan *Scan) spans(gap int64) []block.Span {
+	ids := scan.IDs
 	span := func(first, last int64) block.Span {
 		if scan.Key != 0 {
 			return block.Span{Low: block.Place{Key: scan.Key, Other: first}, High: block.Place{Key: scan.Key, Other: last}}
@@ -117,7 +123,7 @@ func (scan *Scan) spans(ids []int64, gap int64) []block.Span {
 // within returns the parts of some spans that hold wanted quads.
 func (scan *Scan) within(spans []block.Span) (parts []block.Span) {
 	const worthAProbe = 8
-	for _, wanted := range scan.spans(scan.IDs, worthAProbe) {
+	for _, wanted := range scan.spans(worthAProbe) {
 		for len(spans) > 0 && spans[0].High.Compare(wanted.Low) < 0 {
 			spans = spans[1:]
 		}

@@ -72,7 +72,8 @@ func checkScan(t *testing.T, snapshot *Snapshot, random *rand.Rand, ids [3]int64
 	}
 	statements, allGraphs := 0, either()
 	scan := Scan{
-		Predicate: ids[0], ByObject: either(), Gap: random.Int64N(20), Merge: either(), Columns: [3]string{"key", "other", "graph"},
+		Predicate: ids[0], ByObject: either(), Gap: random.Int64N(20), Leap: random.Int64N(60),
+		Merge: either(), Columns: [3]string{"key", "other", "graph"},
 		InGraph: func(id int64) bool { return allGraphs || id == 0 || id == ids[2] },
 		First:   1 + random.IntN(100), Most: 100, Record: func(string) { statements++ },
 	}

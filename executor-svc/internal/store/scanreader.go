@@ -16,6 +16,8 @@ type scanReader struct {
 	noted    []block.Place
 	notes    int
 	outdated bool
+	// reached is the end of the last block.
+	reached block.Place
 	// packed counts the blocks that were up to date, and void has the spans of the others.
 	packed int
 	void   []block.Span
@@ -58,6 +60,10 @@ func (r *scanReader) take(row [][]byte) {
 		r.notes = 0
 	}
 	span := block.Span{Low: block.PlaceOf(row[0]), High: block.PlaceOf(row[1])}
+	if span.High.Compare(r.reached) <= 0 {
+		return // One way through the index ended in this block, and the next began in it.
+	}
+	r.reached = span.High
 	at, _ := slices.BinarySearchFunc(r.noted, span.Low, block.Place.Compare)
 	if len(row[2]) == 0 || at < len(r.noted) && r.noted[at].Compare(span.High) <= 0 {
 		r.void = appendSpan(r.void, span)

@@ -40,11 +40,11 @@ func (s *Store) Warm(ctx context.Context, cache *TermCache) {
 
 func (s *Snapshot) warm() error {
 	var none int64
-	start := block.Place{}.Bytes()
-	s.wire.queue(findIDsSQL, [][16]byte{start})
+	start := [][16]byte{{}}
+	s.wire.queue(findIDsSQL, start)
 	s.wire.queue(findTermsSQL, []int64{none})
 	s.wire.queue(notesSQL, none)
-	s.wire.queue(BlocksSQL, none, false, start, start, [][16]byte{start})
+	s.wire.queue(BlocksSQL, none, false, start, start, start)
 	for _, byObject := range []bool{false, true} {
 		statement := order{none, byObject}.quadsIn([]block.Span{{}})
 		s.wire.queue(statement.SQL, statement.Args...)

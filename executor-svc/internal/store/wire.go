@@ -143,8 +143,6 @@ func encodeArgument(arg any) (value []byte, format int16) {
 		value = be.AppendUint64(nil, math.Float64bits(arg))
 	case bool:
 		return strconv.AppendBool(nil, arg), pgtype.TextFormatCode
-	case [16]byte:
-		value = arg[:]
 	case []byte:
 		value = append([]byte{}, arg...)
 	case string:

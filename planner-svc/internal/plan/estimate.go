@@ -19,10 +19,10 @@ const (
 	// fetchCost is that of delivering a row, and hashCost that of handling one in the executor.
 	fetchCost = 0.1
 	hashCost  = 0.018
-	// blockCost is that of fetching a block of so many quads, skipCost that of passing one over, and pickCost that of
-	// taking a row from one.
-	blockCost, blockRows = 2.2, 400
-	skipCost, pickCost   = 0.3, 0.004
+	// blockCost is that of fetching a block of so many quads, seekCost that of finding one, skipCost that of passing one
+	// over, and pickCost that of taking a row from one.
+	blockCost, blockRows         = 2.2, 400
+	seekCost, skipCost, pickCost = 3.5, 0.3, 0.004
 	// evaluationCost is that of evaluating an expression.
 	evaluationCost = 0.3
 )
@@ -149,7 +149,8 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 		if !figures.GetInBlocks() {
 			return huge
 		}
-		return statementCost/2 + rows/blockRows*skipCost + min(rows/blockRows, places+matches/blockRows)*blockCost + matches*pickCost
+		blocks := rows / blockRows
+		return statementCost/3 + min(blocks*skipCost, places*seekCost) + min(blocks, places+matches/blockRows)*blockCost + matches*pickCost
 	}
 	fetch, bound, free := min(rows*fetchCost, inBlocks(rows, 1)), 0, 0
 	for i, number := range numbers {

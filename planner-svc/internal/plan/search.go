@@ -200,6 +200,10 @@ func (x *search) best(seed *state) *state { return x.bestFrom(x.begin(seed)) }
 // longSequence is the number of items past which the search is greedy, and is repeated only after a surprise.
 const longSequence = 24
 
+// Further first moves are tried while the search, at moveCost microseconds a move, has taken less than searchShare of
+// the best order so far.
+const moveCost, searchShare = 0.7, 0.25
+
 // bestFrom returns the end of the cheapest way found to finish a prefix. Each first move gets a beam of its own:
 // in a shared one, a start that pays up front would be crowded out by those that put the cost off.
 func (x *search) bestFrom(start *state) *state {
@@ -214,9 +218,14 @@ func (x *search) bestFrom(start *state) *state {
 		starts, width = 3, 1
 	}
 	var best *state
-	for _, first := range firsts[:min(starts, len(firsts))] {
+	effort := 0.0
+	for i, first := range firsts[:min(starts, len(firsts))] {
+		if i >= 2 && effort > searchShare*(best.cost-start.cost) {
+			break
+		}
 		for beam := []*state{x.make(first)}; len(beam) > 0; {
 			moves := x.moves(beam)
+			effort += moveCost * float64(len(moves))
 			if len(moves) == 0 {
 				for _, s := range beam {
 					if best == nil || x.price(s) < x.price(best) {
