@@ -35,8 +35,8 @@ func FuzzJSONLD(f *testing.F) {
 	fuzz(f, "jsonld", `{"@context": {"@vocab": "e:", "@base": "http://h/", "j": {"@type": "@json"}, "l": {"@container": "@list"}},
 		"@id": "é", "@type": "T", "j": {"a": [1.5]}, "l": [true, {"@value": "x", "@language": "en-GB"}],
 		"@graph": [{"@id": "_:a", "@reverse": {"p": {"@id": "e:o"}}}]}`, jsonld(
-		`"@protected": true, "T": {"@context": [{"@propagate": true, "x": "e:x/"}]}, "n": {"@id": "@nest", "@context": {"@language": "de"}},
-		"g": {"@container": ["@graph", "@id"], "@context": null}, "i": {"@container": "@index", "@index": "k"},
+		`"@protected": true, "T": {"@context": [{"@propagate": true, "x": "e:x/"}]}, "n": "@nest",
+		"g": {"@container": ["@graph", "@index"], "@context": null}, "i": {"@container": "@index", "@index": "k"},
 		"t": {"@container": "@type"}, "m": {"@container": "@language"}, "r": {"@reverse": "p", "@type": "@vocab"}`,
 		`"n": {"x:p": {"@set": [{"@list": ["a"]}]}}, "g": {"a": {"e:p": 1}}, "i": {"@none": {}, "b": [{}]}, "t": {"T": "c"},
 		"m": {"en": "d"}, "r": "T", "@included": {"@type": ["T"], "x:q": {"@value": 1, "@type": "D"}}`))

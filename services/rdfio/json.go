@@ -9,7 +9,6 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"unicode/utf16"
 
 	"github.com/rosie-sparql/rosie/services/syntax"
 )
@@ -202,11 +201,6 @@ func (v jsonValue) string() string {
 	return text
 }
 
-func (v jsonValue) float() float64 {
-	number, _ := strconv.ParseFloat(string(v.raw()), 64)
-	return number
-}
-
 // items gives the items of an array, or else the value itself, unless it is absent.
 func (v jsonValue) items() iter.Seq[jsonValue] {
 	return func(yield func(jsonValue) bool) {
@@ -245,47 +239,17 @@ func (v jsonValue) member(name string) jsonValue {
 	return jsonValue{}
 }
 
-func (v jsonValue) place() place { return v.in.placeOf(int(v.in.spans[v.index].start)) }
+func (v jsonValue) contains(inner jsonValue) bool {
+	return inner.in == v.in && v.index < inner.index && inner.index < v.in.spans[v.index].next
+}
+
+func (v jsonValue) place() place {
+	if !v.present() {
+		return place{}
+	}
+	return v.in.placeOf(int(v.in.spans[v.index].start))
+}
 
 func (v jsonValue) syntaxError(format string, args ...any) error {
 	return v.in.d.syntaxError(v.place(), format, args...)
-}
-
-// appendCanonical follows RFC 8785.
-func (v jsonValue) appendCanonical(out []byte) []byte {
-	switch v.kind() {
-	case jsonString:
-		return appendJSONString(out, v.string())
-	case jsonNumber:
-		if v.float() == 0 {
-			return append(out, '0') // Not -0.
-		}
-		text, _ := json.Marshal(v.float()) //nolint:errchkjson // It is finite.
-		return append(out, text...)
-	case jsonArray:
-		out = append(out, '[')
-		separator := ""
-		for item := range v.items() {
-			out, separator = item.appendCanonical(append(out, separator...)), ","
-		}
-		return append(out, ']')
-	case jsonObject:
-		type member struct {
-			units      []uint16
-			key, value jsonValue
-		}
-		var members []member
-		for key, value := range v.members() {
-			members = append(members, member{utf16.Encode([]rune(key.string())), key, value})
-		}
-		slices.SortFunc(members, func(a, b member) int { return slices.Compare(a.units, b.units) })
-		out = append(out, '{')
-		for i, m := range members {
-			out = m.key.appendCanonical(append(out, ","[:min(i, 1)]...))
-			out = m.value.appendCanonical(append(out, ':'))
-		}
-		return append(out, '}')
-	default:
-		return append(out, v.raw()...)
-	}
 }

@@ -1,54 +1,56 @@
 package rdfio
 
 import (
-	"cmp"
+	"errors"
+	"fmt"
 	"io"
-	"math"
-	"strconv"
-	"strings"
+	"maps"
+
+	"github.com/piprate/json-gold/ld"
 
 	"github.com/rosie-sparql/rosie/services/fault"
-	"github.com/rosie-sparql/rosie/services/rdf"
 	"github.com/rosie-sparql/rosie/services/syntax"
 )
 
 const maxContexts = 32
 
-// jsonldParser follows "JSON-LD 1.1 Processing Algorithms and API". It expands a document and makes its triples in one
-// pass, so the expanded form, which can be far larger than the document, is never held. A statement is one triple.
+// jsonldParser has json-gold process contexts and expand a document. A jsonldGuard refuses what the library would get
+// wrong, and a jsonldMask hides the text that it would change. A statement is one triple.
 type jsonldParser struct {
-	d *document
+	d     *document
+	root  jsonValue
+	guard *jsonldGuard
+	mask  *jsonldMask
 
-	// remotes are the remote contexts by their IRIs.
-	remotes    map[string]jsonValue
+	// remotes are the masked remote contexts by their IRIs.
+	remotes    map[string]any
 	remoteSize int64
-	// checked are the scoped contexts that have been searched for errors.
-	checked map[jsonValue]bool
-	// cache spares processing a context again for each object that has it.
-	cache     map[contextKey]cachedContext
-	cacheSize int
-	// held is the size of the contexts and IRIs that the objects around the current one keep in memory.
-	held int
-
-	// meaningful is whether any key stood for a property, or any triple was found.
-	meaningful bool
-	// err ends the parse. Once it is set, nothing more is expanded, and further errors are ignored.
+	// firsts has the first occurrence of each string, once one was asked for.
+	firsts map[string]jsonValue
+	// err ends the parse. Once it is set, triples and further errors are ignored.
 	err error
 }
 
 func parseJSONLD(d *document, r io.Reader) error {
-	p := &jsonldParser{d: d, remotes: map[string]jsonValue{}, checked: map[jsonValue]bool{}, cache: map[contextKey]cachedContext{}}
+	p := &jsonldParser{d: d, remotes: map[string]any{}}
 	text, err := p.read(r, d.MaxJSONLDSize, "this is")
 	if err != nil {
 		return err
 	}
-	root, err := readJSON(d, text)
-	if err != nil {
+	if p.root, err = readJSON(d, text); err != nil {
 		return err
 	}
-	p.expand(slot{context: &activeContext{base: d.Base}, top: true}, root)
-	if p.err == nil && !p.meaningful && isPlainJSON(root) {
+	p.guard = newJSONLDGuard(p.root)
+	if err := p.guard.inspect(); err != nil {
+		return err
+	}
+	p.mask = newJSONLDMask(d.Base, p.guard.wrappers)
+	nodes := p.expand(jsonValue{})
+	if p.err == nil && len(nodes) == 0 && isPlainJSON(p.root) {
 		return d.syntaxError(firstPlace, "this is JSON but not JSON-LD: there is no @context, and no key is an IRI")
+	}
+	for _, node := range nodes {
+		p.object(node, "")
 	}
 	return p.err
 }
@@ -62,7 +64,7 @@ func isPlainJSON(v jsonValue) bool {
 		}
 	}
 	for key := range v.members() {
-		if !isKeyword(key.string()) {
+		if !ld.IsKeyword(key.string()) {
 			return v.member("@context").kind() <= jsonNull
 		}
 	}
@@ -78,151 +80,142 @@ func (p *jsonldParser) read(r io.Reader, most int64, subject string) ([]byte, er
 	return text, err
 }
 
-// remote returns the context that the document at an IRI has.
-func (p *jsonldParser) remote(iri string, at jsonValue) (jsonValue, error) {
-	if known, ok := p.remotes[iri]; ok {
-		return known, nil
+// expand returns the expanded form. An error that tells no place of its own gets that of near.
+func (p *jsonldParser) expand(near jsonValue) []any {
+	defer func() {
+		if recover() != nil { // json-gold asserts types that a document need not have.
+			p.fail(near, "a keyword has a value of the wrong type, or a prefix is null")
+		}
+	}()
+	options := ld.NewJsonLdOptions(documentBase)
+	options.DocumentLoader = p
+	input := p.mask.data(p.root)
+	var nodes []any
+	var err error
+	if top, _ := input.(map[string]any); top["@context"] != nil {
+		err = tryScopedContexts(ld.NewContext(nil, options), top["@context"])
 	}
-	if p.d.FetchContext == nil {
-		return jsonValue{}, at.in.d.at(at.place(), fault.New(fault.Denied,
-			"the remote context %.200q is not allowed; put the context in the document", iri))
-	}
-	if len(p.remotes) == maxContexts {
-		return jsonValue{}, p.d.at(place{}, fault.New(fault.LimitExceeded, "the document needs more than %d remote contexts", maxContexts))
-	}
-	body, err := p.d.FetchContext(p.d.ctx, iri)
-	if err != nil {
-		return jsonValue{}, err
-	}
-	defer func() { _ = body.Close() }()
-	decoded, _ := syntax.NewTextReader(body)
-	text, err := p.read(decoded, p.d.MaxJSONLDSize-p.remoteSize, "its remote contexts are")
-	if err != nil {
-		return jsonValue{}, err
-	}
-	root, err := readJSON(&document{Options: Options{Name: iri, Base: iri}}, text)
-	if err != nil {
-		return jsonValue{}, err
-	}
-	found := root.member("@context")
-	if !found.present() {
-		return jsonValue{}, at.syntaxError("invalid JSON-LD: the document at %.200q has no @context", iri)
-	}
-	p.remotes[iri] = found
-	p.remoteSize += int64(len(text))
-	return found, nil
-}
-
-// stopped reports whether the parse has failed or is cancelled.
-func (p *jsonldParser) stopped() bool {
-	if p.err == nil {
-		p.err = p.d.ctx.Err()
-	}
-	return p.err != nil
-}
-
-// require fails the parse at a value, unless ok, which it returns.
-func (p *jsonldParser) require(ok bool, at jsonValue, reason string) bool {
-	if !ok {
-		p.fail(at, "%s", reason)
-	}
-	return ok
-}
-
-func (p *jsonldParser) fail(at jsonValue, format string, args ...any) {
-	if p.err == nil {
-		p.err = at.syntaxError("invalid JSON-LD: "+format, args...)
-	}
-}
-
-func (p *jsonldParser) exceed(at jsonValue, format string, args ...any) {
-	if p.err == nil {
-		p.err = at.in.d.at(at.place(), fault.New(fault.LimitExceeded, format, args...))
-	}
-}
-
-// hold counts memory that is in use until release. A short name can stand for a long IRI, so the document's size is no bound.
-func (p *jsonldParser) hold(size int, at jsonValue) {
-	const overhead = 128
-	if p.held += overhead + size; p.held > maxHeld {
-		p.exceed(at, "the contexts and keys in use here expand to more than the limit of %d MiB", maxHeld>>20)
-	}
-}
-
-// release goes back to an earlier value of held.
-func (p *jsonldParser) release(held int) { p.held = held }
-
-// placed is a term and the text that it comes from.
-type placed struct {
-	rdf.Term
-	at jsonValue
-}
-
-func (p *jsonldParser) triple(subject, predicate, object, graph placed) {
-	if p.meaningful = true; p.err != nil {
-		return
-	}
-	q := rdf.Quad{Subject: subject.Term, Predicate: predicate.Term, Object: object.Term, Graph: graph.Term}
-	err := checkTriple(subject, predicate, object, graph)
 	if err == nil {
-		err = p.d.add(q, object.at.place)
+		nodes, err = ld.NewJsonLdProcessor().Expand(input, options)
 	}
-	p.err = p.d.settle(err, func() ([]byte, error) { return lineEncoder{}.quad(nil, rdf.Quad{}, q) })
+	if err != nil {
+		if invalid, ok := errors.AsType[*ld.JsonLdError](err); ok && !near.present() {
+			near = p.first(reveal(fmt.Sprint(invalid.Details)))
+		}
+		p.fail(near, "%.300s", reveal(err.Error()))
+	}
+	return nodes
 }
 
-// checkTriple refuses what the specification would leave out without a word.
-func checkTriple(subject, predicate, object, graph placed) error {
-	if predicate.Kind() != rdf.KindIRI {
-		return invalidAt(predicate.at.place(), "a blank node cannot be a predicate")
+// tryScopedContexts has json-gold process the contexts that are written in term definitions. It would find their errors
+// only if they were used.
+func tryScopedContexts(outer *ld.Context, local any) error {
+	active, err := outer.Parse(local)
+	if err != nil {
+		return err
 	}
-	for _, term := range [...]placed{subject, predicate, object, graph} {
-		if err := checkTerm(term.Term); err != nil {
-			return invalidAt(term.at.place(), "%v", err)
+	clear(active.Protected) // A property's context may redefine any term.
+	var scoped []any
+	for name, term := range active.TermDefinitions {
+		if term != nil && term != outer.TermDefinitions[name] {
+			term.Protected = false
+			if inline, ok := term.Context.(map[string]any); ok && inline["@import"] == nil {
+				scoped = append(scoped, inline)
+			}
+		}
+	}
+	for _, inline := range scoped {
+		if err := tryScopedContexts(active, inline); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// identifier returns the term for an expanded IRI or a blank node identifier.
-func (p *jsonldParser) identifier(id string, at jsonValue) placed {
-	if label, ok := strings.CutPrefix(id, "_:"); ok {
-		return placed{p.d.blank(label), at}
+// explain fails the parse for a @list or @set in which json-gold met an error, and kept it to itself. It does report one
+// in a @graph, so the document is expanded again with that keyword in the place of the key.
+func (p *jsonldParser) explain(key jsonValue) {
+	if p.err == nil && key.present() {
+		p.mask.asGraph = key
+		p.expand(key)
 	}
-	return placed{rdf.IRI(id), at}
+	p.fail(key, "a @list or @set has an invalid item, or a key beside it that it cannot have")
 }
 
-// jsonldLiteral returns the literal for a scalar, or for any value if the datatype is @json.
-func jsonldLiteral(v jsonValue, datatype, language string) rdf.Term {
-	// A term's encoding ends its datatype or language at NUL. Another control character fails the check in its place.
-	datatype, language = strings.ReplaceAll(datatype, "\x00", "\x01"), strings.ReplaceAll(language, "\x00", "\x01")
-	switch {
-	case datatype == "@json":
-		return rdf.Typed(string(v.appendCanonical(nil)), rdf.RDF+"JSON")
-	case v.kind() == jsonBoolean:
-		return rdf.Typed(string(v.raw()), cmp.Or(datatype, rdf.XSDBoolean))
-	case v.kind() == jsonNumber:
-		return numberLiteral(v, datatype)
-	case language != "":
-		return rdf.LangString(v.string(), language)
-	default:
-		return rdf.Typed(v.string(), cmp.Or(datatype, rdf.XSDString))
-	}
-}
-
-func numberLiteral(v jsonValue, datatype string) rdf.Term {
-	text, number := string(v.raw()), v.float()
-	switch {
-	case number != math.Trunc(number) || math.Abs(number) >= 1e21 || datatype == rdf.XSDDouble:
-		mantissa, exponent, _ := strings.Cut(strconv.FormatFloat(number, 'E', -1, 64), "E")
-		if !strings.Contains(mantissa, ".") {
-			mantissa += ".0"
+// first returns the first occurrence of a string. The expanded form has no places, so one that was put together has none.
+func (p *jsonldParser) first(text string) jsonValue {
+	if p.firsts == nil {
+		p.firsts = map[string]jsonValue{}
+		for i := len(p.root.in.spans) - 1; i > 0; i-- {
+			if v := (jsonValue{p.root.in, uint32(i)}); v.string() != "" {
+				p.firsts[v.string()] = v
+			}
 		}
-		power, _ := strconv.Atoi(exponent)
-		return rdf.Typed(mantissa+"E"+strconv.Itoa(power), cmp.Or(datatype, rdf.XSDDouble))
-	case number == 0:
-		text = "0"
-	case strings.ContainsAny(text, ".eE"):
-		text = strconv.FormatFloat(number, 'f', 0, 64)
 	}
-	return rdf.Typed(text, cmp.Or(datatype, rdf.XSDInteger))
+	return p.firsts[text]
+}
+
+func (p *jsonldParser) fail(at jsonValue, format string, args ...any) {
+	if p.err == nil {
+		p.err = p.d.syntaxError(at.place(), "invalid JSON-LD: "+format, args...)
+	}
+}
+
+// LoadDocument gives json-gold a remote context.
+func (p *jsonldParser) LoadDocument(token string) (*ld.RemoteDocument, error) {
+	if p.err == nil {
+		p.err = p.d.ctx.Err()
+	}
+	reference := p.mask.source(token)
+	iri := contextIRI(reference)
+	if _, known := p.remotes[iri]; !known && p.err == nil {
+		p.err = p.fetch(iri, reference)
+	}
+	context := p.remotes[iri]
+	if members, ok := context.(map[string]any); ok {
+		context = maps.Clone(members) // json-gold changes what it imports.
+	}
+	return &ld.RemoteDocument{DocumentURL: token, Document: map[string]any{"@context": context}}, p.err
+}
+
+// contextIRI resolves a reference against the document that has it. json-gold would take @base for that.
+func contextIRI(reference jsonValue) string {
+	return resolveIfAble(reference.in.d.Base, reference.string())
+}
+
+func (p *jsonldParser) fetch(iri string, at jsonValue) error {
+	if _, err := resolve("", iri); err != nil {
+		return at.syntaxError("%v", err)
+	}
+	if p.d.FetchContext == nil {
+		return at.in.d.at(at.place(), fault.New(fault.Denied,
+			"the remote context %.200q is not allowed; put the context in the document", iri))
+	}
+	if len(p.remotes) == maxContexts {
+		return p.d.at(place{}, fault.New(fault.LimitExceeded, "the document needs more than %d remote contexts", maxContexts))
+	}
+	body, err := p.d.FetchContext(p.d.ctx, iri)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = body.Close() }()
+	decoded, _ := syntax.NewTextReader(body)
+	text, err := p.read(decoded, p.d.MaxJSONLDSize-p.remoteSize, "its remote contexts are")
+	if err != nil {
+		return err
+	}
+	root, err := readJSON(&document{Options: Options{Name: iri, Base: iri}}, text)
+	if err != nil {
+		return err
+	}
+	context := root.member("@context")
+	if !context.present() {
+		return at.syntaxError("invalid JSON-LD: the document at %.200q has no @context", iri)
+	}
+	if err := p.guard.addRemote(iri, context); err != nil {
+		return err
+	}
+	p.remotes[iri] = p.mask.context("@context", context)
+	p.remoteSize += int64(len(text))
+	return nil
 }

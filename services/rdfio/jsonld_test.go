@@ -2,12 +2,12 @@ package rdfio_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
 	"testing"
 
-	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdfio"
 )
@@ -66,11 +66,11 @@ func TestRemoteContextsReferToOthers(t *testing.T) {
 		"http://h/a/one":   `["../b/two", {"@base": "e:ignored/", "p": {"@id": "e:p", "@context": "one"}}]`,
 		"http://h/b/two":   `{"@import": "three", "q": "e:near"}`,
 		"http://h/b/three": `{"q": "e:far", "r": "e:r"}`,
-		"http://h/bad":     "{\n\"p\": 1}",
+		"http://h/bad":     "{\n\"\": 1}",
 	})
 	opts.Base = "http://h/data"
 	assertSame(t, trig(t, "<http://h/s> :p [:near 1; :r 2]."), mustParse(t, `{"@context": "a/one", "@id": "s", "p": {"q": 1, "r": 2}}`, opts))
-	if _, err := parse(t, `{"@context": "bad"}`, opts); !strings.Contains(asFault(t, err).Error(), "http://h/bad: line 2, column 6") {
+	if _, err := parse(t, `{"@context": "bad"}`, opts); !strings.Contains(asFault(t, err).Error(), "http://h/bad: line 2, column 1") {
 		t.Errorf("got %v", err)
 	}
 	opts.MaxJSONLDSize = 100
@@ -143,9 +143,10 @@ func TestJSONLDContexts(t *testing.T) {
 			`"@protected": true, "p": "e:outer", "g": {"@container": "@graph", "@context": null}`,
 			`"g": {"@id": "e:a", "p": 1, "e:q": 2}, "p": 3`, `:s :g _:g; :outer 3. _:g {:a :q 2}`,
 		},
-		"a scoped context on an alias of @nest": {
-			`"box": {"@id": "@nest", "@context": {"@vocab": "e:box-"}}`, `"box": [{"p": 1, "@nest": {"q": 2}}], "p": 3`,
-			`:s :box-p 1; :box-q 2; :p 3.`,
+		"nests": {`"box": "@nest"`, `"box": [{"p": 1, "@nest": {"q": 2}}], "p": 3`, `:s :p 1, 3; :q 2.`},
+		"relative bases and vocabularies": {
+			`"@base": "a//b/"`, `"p": {"@context": [null, {"@base": "e:x/y"}, {"@base": "z/w", "@vocab": ""}], "@id": "../é", "q": 1, "../r": 2},
+			"": {"@id": "c"}`, `:s :p <e:x/é>; <e:> <e:a//b/c>. <e:x/é> <e:x/z/wq> 1; <e:x/z/w../r> 2.`,
 		},
 		"a property's context propagates": {
 			`"in": {"@context": {"p": "later"}}, "later": "e:inner"`, `"in": {"p": {"p": 1}}, "p": 2`, `:s :in [:inner [:inner 1]]; :p 2.`,
@@ -158,44 +159,110 @@ func TestJSONLDContexts(t *testing.T) {
 		"a protected term may be repeated": {
 			`"@protected": true, "p": "e:x"`, `"q": {"@context": {"p": {"@id": "e:x"}}, "p": 1}`, `:s :q [:x 1].`,
 		},
-		"reserved words are ignored": {`"p": {"@reverse": "@later"}, "@soon": 1`, `"p": 1`, `:s :p 1.`},
+		"reserved words are ignored": {`"p": {"@id": "@later"}, "@soon": "e:x"`, `"p": 1`, `:s :p 1.`},
 	} {
 		t.Run(name, func(t *testing.T) { assertSame(t, trig(t, c[2]), mustParse(t, jsonld(c[0], c[1]), as("jsonld"))) })
 	}
 }
 
-func TestJSONLDRefusals(t *testing.T) {
-	for _, c := range [][3]string{
-		{``, `"p": {"@list": [1, {"@id": 2}]}`, "line 2, column 28: invalid JSON-LD: @id must be a string"},
-		{``, `"p": {"@set": [1, {"@value": []}]}`, "line 2, column 30: invalid JSON-LD: @value must be"},
-		{``, `"p": {"@value": "x", "@type": ["A", "B"]}`, "must be one string"},
-		{``, `"p": {"@value": "x", "@type": "A", "@language": "en"}`, "cannot have @language"},
-		{``, `"p": {"@value": 1, "@language": "en"}`, "only a string"},
-		{``, `"p": {"@value": 1, "q": 2}`, `@value cannot have "q"`},
-		{``, `"p": {"@list": [], "@id": "a"}`, `cannot have "@id"`},
-		{``, `"@reverse": {"p": 1}`, "a reverse property cannot have a value"},
-		{``, `"@included": [1]`, "must have node objects"},
-		{``, `"@nest": 1`, "must have objects"},
-		{``, `"p": {"@id": "@later"}`, `line 2, column 14: "@later" is not an absolute IRI`},
-		{`"@base": "e:<>/"`, `"p": {"@id": "a"}`, "an IRI cannot contain '<'"},
-		{`"id": "@id"`, `"id": "a"`, "has @id twice"},
-		{`"g": {"@container": "@graph"}`, `"g": 1`, "cannot have a value"},
-		{`"p": {"@id": null, "@protected": true}`, `"q": {"@context": {"p": "e:p"}}`, `the term "p" is protected`},
-		{`"@protected": true, "p": "e:p"`, `"q": {"@context": null}`, "cannot clear protected terms"},
-		{`"unused": {"@context": {"p": {"@container": "@bag"}}}`, `"p": 1`, "@container must be"},
-		{`"p": {"@container": ["@list", "@set"]}`, `"p": 1`, "these keywords together"},
-		{`"a": "b:x", "b": "a:x"`, `"p": 1`, "depends on itself"},
-		{`"e:p": "e:q"`, `"p": 1`, "cannot stand for another"},
-		{`"": "e:p"`, `"p": 1`, "cannot be empty"},
-		{`"@type": {}`, `"p": 1`, "@type cannot be defined"},
-		{`"@context": {"p": "e:q"}`, `"p": 1`, "@context cannot be defined"},
-		{`"@vocab": null, "p": {}`, `"p": 1`, "has no @id"},
-		{`"@base": null`, `"p": {"@context": {"@base": "a/"}}`, "no base IRI (--base)"},
-	} {
+// A case's message starts with "2:" if the error must point at the members, and with "1:" at the terms.
+func assertRefused(t *testing.T, cases [][3]string) {
+	t.Helper()
+	for _, c := range cases {
 		_, err := parse(t, jsonld(c[0], c[1]), as("jsonld"))
-		if e := asFault(t, err); e.Reason != fault.Syntax || e.Line == 0 || !strings.Contains(err.Error(), c[2]) {
+		e, ok := errors.AsType[*fault.Error](err)
+		if !ok || e.Reason != fault.Syntax {
+			t.Errorf("%q: got %v", c, err)
+			continue
+		}
+		want, placed := strings.CutPrefix(c[2], fmt.Sprint(e.Line, ":"))
+		if !strings.Contains(e.Message, want) || placed && e.Column == 0 {
 			t.Errorf("%q: got %v", c, err)
 		}
+	}
+}
+
+func TestInvalidJSONLD(t *testing.T) {
+	assertRefused(t, [][3]string{
+		{``, `"p": {"@list": [1, {"@id": 2}]}`, "2:@id must be a string"},
+		{``, `"p": {"@set": [1, {"@value": []}]}`, "2:@value must be a scalar"},
+		{``, `"p": {"@index": "i", "@set": [1, {"@list": [], "@id": "a"}]}`, "2:a @list or @set has an invalid item"},
+		{``, `"@graph": {"@set": [{"p": 1}, {"@id": 2}]}`, "2:@id must be a string"},
+		{`"all": "set", "set": "@set"`, `"p": {"@list": [{"q": {"all": [1, {"@id": 2}]}}]}`, "2:@id must be a string"},
+		{`"i": {"@container": "@id"}`, `"i": {"a": {"@set": {"@id": 2}}}`, "2:@id must be a string"},
+		{``, `"p": {"@value": "x", "@type": ["A", "B"]}`, "2:must be one string"},
+		{``, `"p": {"@value": "x", "@type": "A", "@language": "en"}`, "must not include @type with either @language"},
+		{``, `"p": {"@value": 1, "@language": "en"}`, "only strings"},
+		{``, `"p": {"@value": 1, "q": 2}`, "value object has unknown keys"},
+		{``, `"p": {"@list": [], "@id": "a"}`, "may only contain @index"},
+		{``, `"p": {"@list": [], "@type": "A"}`, `2:a list cannot have "@type"`},
+		{``, `"@reverse": {"p": 1}`, "invalid reverse property value"},
+		{``, `"@included": 1`, "must expand to node objects"},
+		{``, `"@included": {"@list": [1]}`, "2:@list"},
+		{``, `"@nest": 1`, "must be a node object"},
+		{``, `"p": {"@id": "@later"}`, "is not an absolute IRI"},
+		{`"@base": "e:<>/"`, `"p": {"@id": "a"}`, "an IRI cannot contain '<'"},
+		{`"id": "@id"`, `"id": "a"`, "colliding keywords"},
+		{`"g": {"@container": "@graph"}`, `"g": 1`, "cannot have a value"},
+		{`"p": {"@id": null, "@protected": true}`, `"q": {"@context": {"p": "e:p"}}`, `1:the term "p" is protected`},
+		{`"@protected": true, "p": "e:p"`, `"q": {"@context": {"p": null}, "p": 1}`, `2:the term "p" is protected`},
+		{`"@protected": true, "p": "e:p"`, `"q": {"@context": null}`, "nullify a context with protected terms"},
+		{`"unused": {"@context": {"p": {"@container": "@bag"}}}`, `"p": 1`, "invalid container mapping"},
+		{`"p": {"@container": ["@list", "@set"]}`, `"p": 1`, "invalid container mapping"},
+		{`"p": {"@container": 1}`, `"p": 1`, "a value of the wrong type"},
+		{`"a": "b:x", "b": "a:x"`, `"p": 1`, "1:depends on itself"},
+		{`"e:p": "e:q"`, `"p": 1`, "invalid IRI mapping"},
+		{`"": "e:p"`, `"p": 1`, "1:cannot be empty"},
+		{`"@type": {}`, `"p": 1`, "1:@type cannot be defined"},
+		{`"@context": {"p": "e:q"}`, `"p": 1`, "1:@context cannot be defined"},
+		{`"@vocab": null, "p": {}`, `"p": 1`, "without vocab mapping"},
+		{`"@base": null`, `"p": {"@context": {"@base": "a/"}, "@id": "b"}`, `2:"b" is not an absolute IRI`},
+		{`"@base": null, "@vocab": null`, `"e:p": {"@context": {"@vocab": "#"}, "q": 1}`, `"#q" is not an absolute IRI`},
+	})
+}
+
+// These documents are valid, but json-gold would give other triples than the specification.
+func TestUnsupportedJSONLD(t *testing.T) {
+	const scopedType = `"T": {"@context": {"v": "@value"}}, `
+	assertRefused(t, [][3]string{
+		{`"box": {"@id": "@nest", "@context": {"@vocab": "e:box-"}}`, `"box": {"p": 1}`, "2:an alias of @nest"},
+		{`"l": {"@container": "@list", "@context": null}`, `"l": [1]`, "2:a null context"},
+		{`"r": {"@reverse": "p", "@context": [null]}`, `"r": {"@id": "e:a"}`, "2:a null context"},
+		{`"g": {"@container": "@graph", "@context": null}`, `"g": {"g": {}}`, "within its own null context"},
+		{`"p": {"@context": {"p": {"@container": "@list"}}}`, `"p": [1]`, "2:redefines its own term"},
+		{`"p": {"@context": {"@vocab": "a/"}}`, `"p": {"q": 1}`, "1:a relative @vocab"},
+		{`"p": {"@context": {"@base": "a/"}}`, `"p": {"@id": "b"}`, "1:a relative @base"},
+		{`"p": {"@context": {"@vocab": "x:", "x": "http://h/"}}`, `"p": {"q": 1}`, "2:the prefix of its own @vocab"},
+		{`"t": {"@container": "@type", "@context": {"@vocab": "f:"}}`, `"t": {"A": {}}`, "2:a type map"},
+		{`"j": {"@container": "@index", "@type": "@json"}`, `"j": {"a": 1}`, "2:the @json term"},
+		{`"i": {"@container": "@index"}`, `"i": {"@context": "a"}`, "2:as a key of the map"},
+		{`"i": {"@container": "@index"}, "list": "@list"`, `"i": {"list": 1}`, "2:as a map's key"},
+		{`"is": "@type"`, `"@type": "A", "is": ["B"]`, "2:a second key for @type"},
+		{``, `"@type": "A", "@nest": {"@type": ["B"]}`, "2:a second key for @type"},
+		{`"p": {"@reverse": "@later"}`, `"p": 1`, "@reverse value must be an absolute IRI"},
+		{`"b": null`, `"b:p": 1`, "a prefix is null"},
+		{``, `"p": {"@list": null}`, "a @list or @set has an invalid item"},
+		{`"b": "_:b"`, `"@type": "b:c"`, "1:a blank node as the prefix"},
+		{scopedType + `"i": {"@container": "@id"}`, `"@type": "T", "i": {"a": {"v": 1}}`, "2:an @id map"},
+		{scopedType + `"q": "e:q"`, `"@type": "T", "p": {"@context": {}, "v": 1}`, "2:a value with @context"},
+	})
+	opts := withRemotes(map[string]string{"e:set": `{"all": "@set"}`, "e:null": "null"})
+	for text, want := range map[string]string{
+		`{"@context": "e:set", "e:p": {"all": [1]}}`:                                       "an alias of @set",
+		`{"@context": {"e:p": {"@container": "@graph", "@context": "e:null"}}, "e:p": {}}`: "a null context",
+	} {
+		if _, err := parse(t, text, opts); !strings.Contains(asFault(t, err).Message, want) {
+			t.Errorf("%s: got %v", text, err)
+		}
+	}
+}
+
+func TestAJSONLiteralIsNotMasked(t *testing.T) {
+	const value = `{"":"../%FE","@context":["a",{"@base":null,"@language":"DE","@version":1.1,"@vocab":""},{"@base":"b/"}],` +
+		`"@list":[{"@index":"i","@set":1}]}`
+	quads := mustParse(t, jsonld(`"j": {"@type": "@json"}`, `"j": `+value), as("jsonld"))
+	if got := quads[0].Object.Value(); got != value {
+		t.Errorf("got %s", got)
 	}
 }
 
@@ -208,40 +275,41 @@ func repeat(count int, format string) string {
 }
 
 func TestJSONLDCannotMultiplyALongIRI(t *testing.T) {
-	long := `"@vocab": "e:` + strings.Repeat("x", 1<<20) + `"`
-	doubling := map[string]string{"e:30": "[]"}
+	iri := `"e:` + strings.Repeat("x", 1<<20) + `/"`
+	long := `"@vocab": ` + iri
+	doubling := map[string]string{"e:30": "[]", "e:long": "{" + long + "}"}
 	for i := range 30 {
 		doubling[fmt.Sprint("e:", i)] = fmt.Sprintf(`["e:%d", "e:%[1]d"]`, i+1)
 	}
+	opts := withRemotes(doubling)
+	opts.MaxJSONLDSize = 4 << 20
 	for name, c := range map[string][2]string{
 		"terms":           {jsonld(long+", "+repeat(200, `"t%[1]d": {}`), `"p": 1`), "128 MiB"},
 		"keys":            {jsonld(long, repeat(200, `"p%d": %d`)), "128 MiB"},
+		"values":          {jsonld(`"a": "b:/", "b": `+iri, `"@type": [`+repeat(200, `"a:%d%d"`)+"]"), "128 MiB"},
 		"nesting":         {jsonld(long, strings.Repeat(`"p": {`, 200)+strings.Repeat("}", 200)), "128 MiB"},
-		"remote contexts": {`{"@context": "e:0"}`, "128 MiB"},
-		"prefixes":        {jsonld(repeat(2000, `"t%d": "t%d:/"`), `"p": 1`), "1000 deep"},
-		"contexts":        {`{"@context": [` + repeat(5000, `{"t%d": "e:%d"}`) + "]}", "4000 contexts"},
+		"a remote IRI":    {`{"@context": "e:long", ` + repeat(200, `"p%d": %d`) + "}", "128 MiB"},
+		"tiny values":     {`{"e:p": [` + strings.Repeat("1,", 1<<19) + "1]}", "128 MiB"},
+		"remote contexts": {`{"@context": "e:0"}`, "1000 contexts"},
+		"prefixes":        {jsonld(repeat(2000, `"t%d": "t%d:/"`), `"p": 1`), "1000 terms"},
+		"contexts":        {`{"@context": [` + repeat(5000, `{"t%d": "e:%d"}`) + "]}", "1000 contexts"},
+		"copies":          {"[" + repeat(15000, `{"@context": {"t%d": "e:%d"}}`) + "]", "too long"},
 	} {
-		err := rdfio.Parse(t.Context(), strings.NewReader(c[0]), withRemotes(doubling), func(*algebrav1.Rows) error { return nil })
-		if e := asFault(t, err); e.Reason != fault.LimitExceeded || e.Line == 0 || !strings.Contains(e.Message, c[1]) {
+		_, err := parse(t, c[0], opts)
+		if e := asFault(t, err); e.Reason != fault.LimitExceeded || !strings.Contains(e.Message, c[1]) {
 			t.Errorf("%s: got %.200v", name, err)
 		}
 	}
 
-	// What is not in use at the same time does not add up.
-	count := 0
-	text := jsonld(long, `"@graph": [`+repeat(200, `{"@context": {"t%d": {}}, "p": %d}`)+"]")
-	err := rdfio.Parse(t.Context(), strings.NewReader(text), as("jsonld"), func(quads *algebrav1.Rows) error {
-		count += int(quads.GetCount())
-		return nil
-	})
-	if err != nil || count != 200 {
-		t.Errorf("got %d triples, %.200v", count, err)
+	// A long IRI costs only where it is used.
+	if quads := mustParse(t, jsonld(`"a": `+iri, `"a:p": 0, `+repeat(200, `"p%d": %d`)), opts); len(quads) != 201 {
+		t.Errorf("got %d triples", len(quads))
 	}
 }
 
 func TestJSONLDPlacesInALongDocument(t *testing.T) {
 	const lines = 500
-	text := `{"@id": "e:s", "e:p": [` + strings.Repeat("\r\n"+`{"é": 0, "@id": "ab"},`, lines) + "1]}"
+	text := `{"@id": "e:s", "e:p": [` + repeat(lines, "\r\n"+`{"é": 0, "@id": "a%[1]d"}`) + "]}"
 	_, rejects, err := parseSkipping(t, text, as("jsonld"))
 	if err != nil || len(rejects) != lines {
 		t.Fatal(len(rejects), err)

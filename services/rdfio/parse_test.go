@@ -190,7 +190,7 @@ func TestAnIdentityFixesTheBlankNodes(t *testing.T) {
 		"nt":     {"_:a <e:p> _:b .", "_a _b"},
 		"ttl":    {"[ <e:p> _:a ] <e:q> (1) .", "n1 _a n2 1 n2 nil n1 n2"},
 		"rdf":    {rdfXML("<rdf:Description><e:p rdf:nodeID='a'/><e:q rdf:parseType='Resource'/></rdf:Description>"), "n1 _a n1 n2"},
-		"jsonld": {`{"e:z": {"@id": "_:a"}, "e:y": {}, "e:x": {"@list": [1]}}`, "n1 _a n1 n2 n3 1 n3 nil n1 n3"},
+		"jsonld": {`{"e:z": {"@id": "_:a"}, "e:y": {}, "e:x": {"@list": [1]}}`, "n2 1 n2 nil n1 n2 n1 n3 n1 _a"},
 	} {
 		opts := as(ending)
 		opts.Identity = "one"
