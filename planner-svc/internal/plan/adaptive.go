@@ -68,7 +68,7 @@ func newAdaptive(p *planner, root *algebrav1.Node) *adaptive {
 
 // unit returns the state of the one empty solution.
 func (a *adaptive) unit() *state {
-	return &state{rows: 1, upper: 1, vars: make([]variable, len(a.numbers)+1)}
+	return &state{rows: 1, upper: 1, high: 1, vars: make([]variable, len(a.numbers)+1)}
 }
 
 func (a *adaptive) sequenceOf(n *algebrav1.Node) *sequence {
@@ -140,7 +140,7 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 		}
 		rest = itemsOn(path[length:])
 		// Each attempt is allowed more than the one before, so that a query which is simply large does get run.
-		limit := (overrun*reached.rows + maxProbed) * float64(int(1)<<(2*attempts))
+		limit := (overrun*reached.rows + harmless) * float64(int(1)<<(2*attempts))
 		table, observation := x.materialize(checkpoint{plan, rest, bounds{0, reached.rows, reached.upper}, uint64(limit), reason}, need)
 		if observation == nil {
 			return prefix, path
@@ -158,7 +158,7 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 			continue
 		}
 		prefix, start = table, x.make(move{reached.before, reached.last, effect{fetched: huge}, max(minRows, size.rows)})
-		start.upper, start.cost, start.last = size.rows, 0, nil
+		start.upper, start.high, start.cost, start.last = size.rows, size.rows, 0, nil
 		for name, count := range size.distinct {
 			start.vars[x.numbers[name]].distinct = max(minRows, count)
 		}
@@ -168,6 +168,8 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 const (
 	// overrun is how many times its estimate a step may give before it is given up.
 	overrun = 8
+	// harmless is how many rows it may give beyond that, for so many cost less than to start again.
+	harmless = 100_000
 	// maxAttempts is how many steps of a sequence may be given up.
 	maxAttempts = 3
 	// maxCheckpointRows is the largest result that is held just to look at its size.

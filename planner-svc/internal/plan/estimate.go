@@ -2,9 +2,11 @@ package plan
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
 )
 
@@ -32,6 +34,8 @@ type state struct {
 	rows float64
 	// upper is a true bound on the rows, as long as the statistics are fresh.
 	upper float64
+	// high is the rows to be ready for: as if no item dropped any, and the terms were among the more frequent.
+	high float64
 	// cost is that of computing them.
 	cost float64
 	// vars is by the number of the variable.
@@ -68,6 +72,9 @@ type effect struct {
 	// independent is whether its operand is cheapest evaluated without regard to the prefix.
 	independent bool
 }
+
+// highFanOut is what an effect does to a state's high.
+func (e effect) highFanOut() float64 { return math.Sqrt(max(1, e.fanOut) * max(1, e.maxFanOut)) }
 
 // maxProbed is the most rows for which a nested loop is risked. A hash join copes with any number.
 const maxProbed = 20_000
@@ -175,6 +182,10 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 	if free == 0 {
 		e.maxFanOut = min(e.maxFanOut, 1)
 	}
+	if twin := a.parallelTo(numbers, s); twin != nil {
+		// Two predicates between the same two terms are seldom independent: one is often the inverse or a kind of the other.
+		e.fanOut = max(e.fanOut, min(1, rows/max(1, twin.GetRows()))/2)
+	}
 	e.fanOut = min(e.fanOut, e.maxFanOut)
 	out := s.rows * e.fanOut
 	if bound > 1 {
@@ -185,11 +196,29 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 		return onShards(e, n, s)
 	}
 	// A nested loop saves a round trip. With many rows it is the executor, which sees their ids, that reads them best.
-	few := s.upper <= maxProbed && (!figures.GetInBlocks() || math.Sqrt(max(1, s.rows)*s.upper)*probeCost <= 3*statementCost)
+	few := s.upper <= maxProbed
+	if figures.GetInBlocks() {
+		few = few && s.high*(probeCost+e.highFanOut()*fetchCost*3/2) <= 4*statementCost
+	}
 	if looped := s.rows*probeCost + out*fetchCost*3/2; looped < e.cost && few && (bound > 0 || s.upper <= 1) {
 		e.cost, e.probe = looped, true
 	}
 	return e
+}
+
+// parallelTo returns the statistics of a pattern in a prefix that links the same two variables as another, if any does.
+func (a *adaptive) parallelTo(places [3]int, s *state) *plannerv1.PatternStatistics {
+	from, to := places[0], places[2]
+	if from == 0 || to == 0 || s.vars[from].distinct == 0 || s.vars[to].distinct == 0 {
+		return nil
+	}
+	for stars := s.vars[from].star | s.vars[to].star; stars != 0; stars &= stars - 1 {
+		i := bits.TrailingZeros64(stars)
+		if other := a.places[uint32(i+1)]; other[0] == from && other[2] == to || other[0] == to && other[2] == from {
+			return a.statistics.GetPatterns()[i]
+		}
+	}
+	return nil
 }
 
 // starDegree returns the mean number of matches of a pattern for a subject that matches some others, if the
@@ -235,7 +264,7 @@ func (a *adaptive) seedOf(shared algebra.Vars, s *state) *state {
 		seed.vars[a.numbers[name]] = v
 	}
 	if len(shared) > 0 {
-		seed.rows, seed.upper = a.combinations(shared, s), s.upper
+		seed.rows, seed.upper, seed.high = a.combinations(shared, s), s.upper, s.high
 	}
 	return seed
 }
@@ -318,7 +347,7 @@ func (a *adaptive) after(s *state, it *item, e effect, rows float64) *state {
 		rows: rows, upper: max(rows, min(huge, s.upper*e.maxFanOut)), cost: s.cost + e.cost,
 		vars: slices.Clone(s.vars), placed: slices.Clone(s.placed), key: s.key ^ itemKey(it), last: it, before: s,
 	}
-	next.placed[it.index] = true
+	next.placed[it.index], next.high = true, min(next.upper, max(rows, s.high*e.highFanOut()))
 	kept := min(1, rows/max(s.rows, 1e-9))
 	for i := range next.vars {
 		if v := &next.vars[i]; v.distinct > 0 && kept < 1 {

@@ -103,7 +103,9 @@ func (x *search) make(m move) *state {
 			}
 		}
 	} else {
-		s.trusted = size.trusted
+		if s.trusted = size.trusted; s.trusted {
+			s.high = s.rows
+		}
 		for name, count := range size.distinct {
 			v := &s.vars[x.numbers[name]]
 			v.distinct = min(v.distinct, max(minRows, count))
@@ -191,7 +193,7 @@ func (x *search) awaited(assignment *item, s *state) bool {
 
 // begin returns a seed as the state before any item.
 func (x *search) begin(seed *state) *state {
-	return &state{rows: seed.rows, upper: seed.upper, vars: seed.vars, placed: make([]bool, len(x.items))}
+	return &state{rows: seed.rows, upper: seed.upper, high: seed.high, vars: seed.vars, placed: make([]bool, len(x.items))}
 }
 
 // best returns the end of the cheapest order found, from a seed.
