@@ -115,6 +115,16 @@ func WithMethod(n *algebrav1.Node, method algebrav1.Method) *algebrav1.Node {
 	return &algebrav1.Node{Op: n.GetOp(), Method: method, Pattern: n.GetPattern()}
 }
 
+// MapInputs is Map for the inputs alone.
+func MapInputs(n *algebrav1.Node, replace func(*algebrav1.Node) *algebrav1.Node) *algebrav1.Node {
+	return Map(n, replace, func(e *algebrav1.Expression) *algebrav1.Expression { return e })
+}
+
+// MapBelow is Map for the inputs and the patterns of EXISTS.
+func MapBelow(n *algebrav1.Node, replace func(*algebrav1.Node) *algebrav1.Node) *algebrav1.Node {
+	return Map(n, replace, func(e *algebrav1.Expression) *algebrav1.Expression { return MapExists(e, replace) })
+}
+
 // Map returns a copy of n with each input and each of its own expressions replaced. It leaves n as it is.
 func Map(
 	n *algebrav1.Node,

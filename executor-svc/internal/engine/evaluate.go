@@ -135,7 +135,7 @@ func (r *run) compile(n *algebrav1.Node, d demand) *sqlgen.Statement {
 	case *algebrav1.Node_Triple:
 		return nil // See lookup.
 	case *algebrav1.Node_Union:
-		if d.seed != nil {
+		if d.seed != nil || r.betterScanned(n) {
 			return nil // Each branch has its own best way in.
 		}
 	}

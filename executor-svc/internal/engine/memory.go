@@ -91,7 +91,7 @@ func (r *run) planKeys(p *prepared) *planKey {
 			}
 			return algebra.Table(&algebrav1.Table{Id: t.GetId(), Variables: t.GetVariables(), Certain: t.GetCertain()})
 		}
-		return algebra.Map(n, abstract, func(e *algebrav1.Expression) *algebrav1.Expression { return algebra.MapExists(e, abstract) })
+		return algebra.MapBelow(n, abstract)
 	}
 	root := abstract(p.root)
 	shape, err := proto.MarshalOptions{}.MarshalAppend(binary.BigEndian.AppendUint32(shape, uint32(len(shape))), root)

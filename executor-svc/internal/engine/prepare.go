@@ -43,7 +43,7 @@ func (r *run) prepare(root *algebrav1.Node, dataset *algebrav1.Dataset) (*prepar
 			n, err = r.inline(values)
 			return n
 		}
-		n = algebra.Map(n, number, func(e *algebrav1.Expression) *algebrav1.Expression { return algebra.MapExists(e, number) })
+		n = algebra.MapBelow(n, number)
 		if n.GetTriple() != nil || n.GetPath() != nil {
 			p.patterns = append(p.patterns, n)
 			n.Pattern = uint32(len(p.patterns))
@@ -70,9 +70,6 @@ func (r *run) survey(root *algebrav1.Node) (constants []rdf.Term, err error) {
 		}
 	}
 	algebra.Walk(root, func(n *algebrav1.Node) {
-		for _, slot := range algebra.Slots(n) {
-			constants = append(constants, rdf.Term(slot.GetTerm()))
-		}
 		binds(n.GetPath() != nil && rewrite.Nullable(n.GetPath().GetExpression()), algebra.SlotVariables(algebra.Slots(n))...)
 		binds(true, n.GetValues().GetVariables()...)
 		binds(true, n.GetService().GetVariables()...)
@@ -89,7 +86,6 @@ func (r *run) survey(root *algebrav1.Node) (constants []rdf.Term, err error) {
 			constants, patterns = append(constants, links...), patterns+len(links)
 		}
 		for _, e := range algebra.Expressions(n) {
-			constants = append(constants, comparedConstants(e)...)
 			if err == nil {
 				err = r.checkFunctions(e)
 			}
@@ -98,7 +94,7 @@ func (r *run) survey(root *algebrav1.Node) (constants []rdf.Term, err error) {
 	if patterns > r.config.MaxPatterns {
 		return nil, fault.Limit("max-patterns", "the query has %d triple patterns, more than %d", patterns, r.config.MaxPatterns)
 	}
-	return constants, err
+	return append(constantsOf(root), constants...), err
 }
 
 func (r *run) checkFunctions(e *algebrav1.Expression) (err error) {

@@ -122,7 +122,7 @@ func (r *run) pushSample(s sample, stage *algebrav1.Node, size int, d demand) (s
 		if n.GetTriple() != nil {
 			matched = matched.With(algebra.ScopeOf(n).Certain...)
 		}
-		return algebra.Map(n, fill, func(e *algebrav1.Expression) *algebrav1.Expression { return e })
+		return algebra.MapInputs(n, fill)
 	}
 	stage = fill(stage)
 	if inputs := stage.GetJoin().GetInputs(); len(inputs) == 2 && inputs[1].GetTriple() != nil && !r.store.Sharded() {

@@ -31,6 +31,18 @@ func (r *run) scannable(t *algebrav1.Triple) bool {
 	return s != o && (g == "" || g != s && g != o) && figures != nil && r.store.HasBlocks(figures.Count)
 }
 
+// betterScanned reports whether a node is little but patterns, one of which is so large that the engine does better to
+// read it from blocks than PostgreSQL does to run the whole node.
+func (r *run) betterScanned(n *algebrav1.Node) bool {
+	switch op := n.GetOp().(type) {
+	case *algebrav1.Node_Triple:
+		return r.scannable(op.Triple) && r.describe(n).GetRows()*rowCost > 8*scanCost
+	case *algebrav1.Node_Union, *algebrav1.Node_Project, *algebrav1.Node_Distinct:
+		return slices.ContainsFunc(algebra.Inputs(n), r.betterScanned)
+	}
+	return false
+}
+
 // scanPlan is a way to read a pattern from blocks.
 type scanPlan struct {
 	store.Scan

@@ -98,7 +98,7 @@ func (r *run) replay(steps []*numberedStep, p *prepared, d demand, emit emitter)
 		if number := n.GetPattern(); number != 0 {
 			return algebra.WithMethod(p.patterns[number-1], n.GetMethod())
 		}
-		return algebra.Map(n, rebind, func(e *algebrav1.Expression) *algebrav1.Expression { return algebra.MapExists(e, rebind) })
+		return algebra.MapBelow(n, rebind)
 	}
 	for _, step := range steps {
 		response := &plannerv1.PlanResponse{Step: step.GetStep(), Plan: rebind(step.GetPlan()), Keep: step.GetKeep(), GiveUpAfter: step.GetGiveUpAfter()}

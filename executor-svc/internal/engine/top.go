@@ -76,10 +76,10 @@ func withFirst(n, first *algebrav1.Node) *algebrav1.Node {
 	if len(inputs) == 0 {
 		return first
 	}
-	return algebra.Map(n, func(input *algebrav1.Node) *algebrav1.Node {
+	return algebra.MapInputs(n, func(input *algebrav1.Node) *algebrav1.Node {
 		if input == inputs[0] {
 			return withFirst(input, first)
 		}
 		return input
-	}, func(e *algebrav1.Expression) *algebrav1.Expression { return e })
+	})
 }

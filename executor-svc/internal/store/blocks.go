@@ -34,27 +34,27 @@ func (s *Store) BlockRows() int { return s.blockRows }
 // PrefersBlocks reports whether blocks are to be read wherever they can be, for a test.
 func (s *Store) PrefersBlocks() bool { return s.tinyBlocks }
 
-// voidBlocksSQL empties the blocks that the notes in change fall in.
-var voidBlocksSQL = []string{`
-	UPDATE rosie.block SET data = NULL
-	WHERE p = ANY (ARRAY(SELECT DISTINCT p FROM rosie.change WHERE subjects IS NULL)) AND data IS NOT NULL`, `
-	UPDATE rosie.block SET data = NULL WHERE data IS NOT NULL AND ctid = ANY (ARRAY(
-		SELECT DISTINCT b.ctid
-		FROM (SELECT p, subjects, objects FROM rosie.change c
-				WHERE EXISTS (SELECT FROM rosie.block WHERE p = c.p AND data IS NOT NULL OFFSET 0) OFFSET 0) c,
-			unnest(c.subjects, c.objects) q (s, o),
-			LATERAL (VALUES (false, int8send(s) || int8send(o)), (true, int8send(o) || int8send(s))) k (by_object, place),
-			LATERAL (SELECT ctid FROM rosie.block WHERE p = c.p AND by_object = k.by_object AND high >= encode(place, 'hex')::uuid
-				ORDER BY high LIMIT 1) b))`,
-}
+// PostgreSQL would hope for an early match in a scan of the table, or sort what an index has in order.
+const (
+	indexScansOnly = `SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; SET LOCAL enable_sort = off`
+	anyScans       = `SET LOCAL enable_seqscan TO DEFAULT; SET LOCAL enable_bitmapscan TO DEFAULT; SET LOCAL enable_sort TO DEFAULT`
+)
 
+// voidBlocks empties the blocks that the notes in change fall in.
 func (s *Store) voidBlocks(ctx context.Context, conn *pgx.Conn) error {
-	for _, sql := range voidBlocksSQL {
-		if _, err := conn.Exec(ctx, s.qualify(sql), planAnew); err != nil {
-			return err
-		}
-	}
-	return nil
+	_, err := conn.Exec(ctx, s.qualify(indexScansOnly+`;
+		UPDATE rosie.block SET data = NULL
+		WHERE p = ANY (ARRAY(SELECT DISTINCT p FROM rosie.change WHERE subjects IS NULL)) AND data IS NOT NULL;
+
+		UPDATE rosie.block SET data = NULL WHERE data IS NOT NULL AND ctid = ANY (ARRAY(
+			SELECT DISTINCT b.ctid
+			FROM (SELECT p, subjects, objects FROM rosie.change c
+					WHERE EXISTS (SELECT FROM rosie.block WHERE p = c.p AND data IS NOT NULL OFFSET 0) OFFSET 0) c,
+				unnest(c.subjects, c.objects) q (s, o),
+				LATERAL (VALUES (false, int8send(s) || int8send(o)), (true, int8send(o) || int8send(s))) k (by_object, place),
+				LATERAL (SELECT ctid FROM rosie.block WHERE p = c.p AND by_object = k.by_object AND high >= encode(place, 'hex')::uuid
+					ORDER BY high LIMIT 1) b));`+anyScans))
+	return err
 }
 
 // fitBlocks gives void blocks to those of some predicates that have grown large enough, and takes them from the others.
@@ -96,6 +96,9 @@ func (s *Store) packVoid(ctx context.Context, wait bool) (packed int, err error)
 		return 0, nil
 	}
 	err = s.underStatisticsLock(ctx, wait, func(conn *pgx.Conn) error {
+		if _, err := conn.Exec(ctx, indexScansOnly); err != nil {
+			return err
+		}
 		rows, _ := conn.Query(ctx, s.qualify(`
 			WITH void AS (
 				DELETE FROM rosie.block
@@ -121,9 +124,6 @@ func (s *Store) packVoid(ctx context.Context, wait bool) (packed int, err error)
 			return err
 		}
 		defer out.Close()
-		if _, err := conn.Exec(ctx, indexScansOnly); err != nil {
-			return err
-		}
 		for _, o := range orders {
 			for _, span := range spans[o] {
 				if err := s.packSpan(ctx, conn, o, span, out); err != nil {
@@ -135,8 +135,6 @@ func (s *Store) packVoid(ctx context.Context, wait bool) (packed int, err error)
 	})
 	return packed, err
 }
-
-const indexScansOnly = `SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; SET LOCAL enable_sort = off`
 
 // appendSpan appends a span to some before it, as a part of the last if it follows at once.
 func appendSpan(spans []block.Span, span block.Span) []block.Span {

@@ -9,6 +9,8 @@
 //     stretch of the index (p, o, s, g); and
 //  4. asks for the terms of each batch of ids, while the statement waits.
 //
+// For many rows, step 3 is a [Scan] instead, of a compact copy of the predicate's quads that blocks.go keeps up to date.
+//
 // Steps 2 and 4 go through a [TermCache]. Ids are never reused, so what it holds stays true as long as the dictionary
 // only grows. Each snapshot reads which history of the dictionary it sees, and gets the cache for that one.
 //

@@ -19,7 +19,7 @@ const maxDistributed = 8
 // The paper has a fourth, A OPT (B OR C) = (A OPT B) OR (A OPT C), which is false: a solution of A that matches only
 // B would come out once extended and once not.
 func distribute(n *algebrav1.Node) *algebrav1.Node {
-	n = algebra.Map(n, distribute, func(e *algebrav1.Expression) *algebrav1.Expression { return e })
+	n = algebra.MapInputs(n, distribute)
 	inputs := algebra.Inputs(n)
 	switch op := n.GetOp().(type) {
 	case *algebrav1.Node_Filter:

@@ -38,9 +38,9 @@ const (
 //
 // A failure is a gRPC status with a google.rpc.ErrorInfo in its details, in the domain "rosie". For the reason
 // SYNTAX_ERROR its metadata has "line" and "column", counted from 1 in characters, and "document" where there is one.
-// For LIMIT_EXCEEDED it has "limit", the name of the setting. No response is larger than 4 MiB.
+// For LIMIT_EXCEEDED it has "limit", the name of the setting, if one is the cause. No response is larger than 4 MiB.
 type RosieServiceClient interface {
-	// Query runs a query on one snapshot. It sends a header, then batches of rows, then a summary.
+	// Query runs a query on one snapshot, except on Citus. It sends a header, then batches of rows, then a summary.
 	// A stream that ends without the summary is not the whole answer.
 	Query(ctx context.Context, in *QueryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueryResponse], error)
 	// Explain tells how a query would run or, with analyze, runs it and tells how it did.
@@ -50,7 +50,7 @@ type RosieServiceClient interface {
 	// Load stores RDF documents, all or nothing. For each one send a Document, then its bytes in chunks; after the
 	// last, send a LoadCommit and close the stream.
 	Load(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[LoadRequest, LoadResponse], error)
-	// Dump sends one snapshot of the dataset, or of one graph, as an RDF document.
+	// Dump sends the dataset, or one graph, as an RDF document. It too reads one snapshot, except on Citus.
 	Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error)
 	// GetStatistics tells how much is stored.
 	GetStatistics(ctx context.Context, in *GetStatisticsRequest, opts ...grpc.CallOption) (*GetStatisticsResponse, error)
@@ -189,9 +189,9 @@ func (c *rosieServiceClient) CancelQuery(ctx context.Context, in *CancelQueryReq
 //
 // A failure is a gRPC status with a google.rpc.ErrorInfo in its details, in the domain "rosie". For the reason
 // SYNTAX_ERROR its metadata has "line" and "column", counted from 1 in characters, and "document" where there is one.
-// For LIMIT_EXCEEDED it has "limit", the name of the setting. No response is larger than 4 MiB.
+// For LIMIT_EXCEEDED it has "limit", the name of the setting, if one is the cause. No response is larger than 4 MiB.
 type RosieServiceServer interface {
-	// Query runs a query on one snapshot. It sends a header, then batches of rows, then a summary.
+	// Query runs a query on one snapshot, except on Citus. It sends a header, then batches of rows, then a summary.
 	// A stream that ends without the summary is not the whole answer.
 	Query(*QueryRequest, grpc.ServerStreamingServer[QueryResponse]) error
 	// Explain tells how a query would run or, with analyze, runs it and tells how it did.
@@ -201,7 +201,7 @@ type RosieServiceServer interface {
 	// Load stores RDF documents, all or nothing. For each one send a Document, then its bytes in chunks; after the
 	// last, send a LoadCommit and close the stream.
 	Load(grpc.ClientStreamingServer[LoadRequest, LoadResponse]) error
-	// Dump sends one snapshot of the dataset, or of one graph, as an RDF document.
+	// Dump sends the dataset, or one graph, as an RDF document. It too reads one snapshot, except on Citus.
 	Dump(*DumpRequest, grpc.ServerStreamingServer[DumpResponse]) error
 	// GetStatistics tells how much is stored.
 	GetStatistics(context.Context, *GetStatisticsRequest) (*GetStatisticsResponse, error)
