@@ -62,9 +62,19 @@ func (r *run) solve(p *prepared, d demand, emit emitter) error {
 		}
 		if previous.GetKind() == rosiev1.StepKind_STEP_KIND_MATERIALIZE && !observation.GetAbandoned() {
 			kept = append(kept, step)
+			observation.Measurements[0].Distinct = distinctIn(r.tables[number])
 		}
 		c.observations = append(c.observations, observation)
 	}
+}
+
+// distinctIn counts the distinct ids in each column.
+func distinctIn(t *table.Table) map[string]float64 {
+	counts := map[string]float64{}
+	for c, name := range t.Vars {
+		counts[name] = float64(len(table.SortedSet(t.Cols[c])))
+	}
+	return counts
 }
 
 // numberedStep is a step with its place in the conversation, which is the id of its result.
@@ -175,13 +185,9 @@ func (r *run) materialize(step *numberedStep, d demand) (*plannerv1.Observation,
 			return emit(t)
 		})
 	})
-	measurement := &plannerv1.Measurement{Rows: float64(rows), Distinct: map[string]float64{}}
-	observation.Measurements = append(observation.Measurements, measurement)
+	observation.Measurements = []*plannerv1.Measurement{{Rows: float64(rows)}}
 	if err != nil {
 		return observation, rows, stop.swallow(err)
-	}
-	for c, name := range result.Vars {
-		measurement.Distinct[name] = float64(len(table.SortedSet(result.Cols[c])))
 	}
 	// A table is read by one successful step only.
 	algebra.Walk(step.GetPlan(), func(n *algebrav1.Node) {
