@@ -22,6 +22,11 @@ func TestAsIfSharded(t *testing.T) {
 	evaluateOn(t, harness.Options{Flags: []string{"--as-if-sharded"}}, 0)
 }
 
+func TestFromBlocks(t *testing.T) {
+	sharedtest.Dir(t)
+	evaluateOn(t, harness.Options{Flags: []string{"--tiny-blocks", "--materialize-every-step"}}, 0)
+}
+
 // evaluateOn runs the evaluation tests of queries and updates on a system, under one strategy or, with none, under all.
 func evaluateOn(t *testing.T, options harness.Options, only rosiev1.Strategy) {
 	t.Parallel()

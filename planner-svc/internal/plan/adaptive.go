@@ -196,8 +196,10 @@ func (x *search) correct(reached *state, size measured) (surprise bool) {
 // nextCheckpoint returns after how many items of an order to materialize and why, or 0 to run them all. It is worth
 // it where the size is in doubt, and a surprise would be both dear and possible to do something about.
 func (x *search) nextCheckpoint(path []*state) (int, string) {
-	if x.MaterializeEveryStep && len(path) > 1 {
-		return 1, "every step is materialized"
+	for i := 1; x.MaterializeEveryStep && i < len(path); i++ {
+		if separable(path[i-1].last, path[i].last) {
+			return i, "every step is materialized"
+		}
 	}
 	if len(path) == 0 || x.share(path[len(path)-1]) < 0.2 {
 		return 0, ""
@@ -220,7 +222,7 @@ func (x *search) nextCheckpoint(path []*state) (int, string) {
 		atWorst := max(end.cost-s.cost, min(s.upper, 100*max(1, s.rows))*keyCost*float64(joins))
 		grows := s.rows > 1.5*s.before.rows && s.before.upper > 1
 		inDoubt := !s.trusted && (slack > 2 || s.before.upper > 1) || grows && slack > overrun
-		if inDoubt && atWorst >= dear && (path[i+1].last.kind != filter || path[i+1].last.hasExists()) {
+		if next := path[i+1].last; inDoubt && atWorst >= dear && (next.kind != filter || next.hasExists()) && separable(s.last, next) {
 			return i + 1, fmt.Sprintf("%d joins depend on an estimate of %s that may be up to %s", joins, rowsText(s.rows), rowsText(s.upper))
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"unicode"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
@@ -18,6 +19,7 @@ import (
 //	?s p ?o 500          a pattern with 500 matches
 //	?s p ?o 500/100/5    the same, with 100 distinct subjects and 5 distinct objects
 //	?s p c 70/300        a pattern whose constant has 70 quads, and its predicate 300
+//	?s P ?o 500          a pattern that is in blocks, as its predicate is a capital
 //	{ ... }  OPT { ... }  MINUS { ... }  { ... } OR { ... }  FILTER ?x  EXISTS { ... }  RAND  BIND ?from ?to
 type reader struct {
 	words      []string
@@ -85,7 +87,7 @@ func (r *reader) pattern(words [3]string, counts string) *algebrav1.Node {
 	}
 	rows := numbers[0]
 	numbers = append(numbers, rows, rows)
-	figures := &plannerv1.PatternStatistics{Rows: rows, MaxRows: rows}
+	figures := &plannerv1.PatternStatistics{Rows: rows, MaxRows: rows, InBlocks: unicode.IsUpper(rune(words[1][0]))}
 	var slots [3]*algebrav1.Slot
 	for i, word := range words {
 		p := &plannerv1.PlaceStatistics{Occurrences: rows, Distinct: rows, MaxDegree: 1}

@@ -81,7 +81,7 @@ func (p paper) nextCheckpoint(prefix *algebrav1.Node, order []*item) (checkpoint
 	}
 	for i, it := range order {
 		at := checkpoint{rest: order[i:], size: c.bounds, reason: "every step is materialized"}
-		if i > 0 && p.MaterializeEveryStep {
+		if i > 0 && p.MaterializeEveryStep && separable(order[i-1], it) {
 			return at, i
 		}
 		next := slices.IndexFunc(order[i+1:], func(it *item) bool { return it.kind == and })

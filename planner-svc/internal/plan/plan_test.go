@@ -187,3 +187,20 @@ func BenchmarkHundredPatterns(b *testing.B) {
 		transcript(b, problem)
 	}
 }
+
+func TestParallelPatternsAreNotTakenAsIndependent(t *testing.T) {
+	estimate := func(query string) float64 {
+		problem := problemOf(query, adaptiveStrategy, 1e7)
+		p, err := newPlanner(problem, Settings{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return p.strategy.size(problem.GetRoot()).estimate
+	}
+	if got := estimate("?x p ?y 1000 ?y q ?x 1000000"); got != 500 {
+		t.Errorf("%v of 1,000 pairs are expected to have the inverse link too, want half", got)
+	}
+	if got := estimate("?x p ?y 1000 ?y q ?z 1000 ?z r ?x 1000000"); got >= 1 {
+		t.Errorf("%v triangles are expected, want less than one", got)
+	}
+}

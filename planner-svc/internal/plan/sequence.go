@@ -175,6 +175,10 @@ func (it *item) ready(placed []bool, certain func(string) bool) bool {
 	return !placed[it.index]
 }
 
+// separable reports whether a step may end between two items. Between two BINDs it may not: BNODE("a") has to give the
+// same node in both, and a table does not keep which solution a row was.
+func separable(before, after *item) bool { return before.kind != bind || after.kind != bind }
+
 // hasExists reports whether the item's expression has an EXISTS.
 func (it *item) hasExists() bool { return len(algebra.ExistsPatterns(it.expression)) > 0 }
 
