@@ -71,10 +71,12 @@ func TestSmallMemory(t *testing.T) {
 		query string
 		want  []string
 	}{
-		"ORDER BY":  {"SELECT ?s { ?s :rank ?n } ORDER BY DESC(-?n)", numbered(items, "item%d")},
-		"DISTINCT":  {"SELECT DISTINCT ?l { ?s :label ?l FILTER(UCASE(?l) != ?l) }", numbered(groups, "label%d")},
-		"GROUP BY":  {"SELECT ?l (COUNT(*) AS ?c) (SUM(STRLEN(STR(?n))) AS ?digits) { ?s :label ?l; :rank ?n } GROUP BY ?l", sums},
-		"CONSTRUCT": {"CONSTRUCT { :all :tag ?l } { ?s :label ?l }", tags},
+		"ORDER BY":        {"SELECT ?s { ?s :rank ?n } ORDER BY DESC(-?n)", numbered(items, "item%d")},
+		"DISTINCT":        {"SELECT DISTINCT ?l { ?s :label ?l FILTER(UCASE(?l) != ?l) }", numbered(groups, "label%d")},
+		"GROUP BY":        {"SELECT ?l (COUNT(*) AS ?c) (SUM(STRLEN(STR(?n))) AS ?digits) { ?s :label ?l; :rank ?n } GROUP BY ?l", sums},
+		"COUNT(DISTINCT)": {"SELECT (COUNT(DISTINCT ?s) AS ?n) { ?s :label ?l }", []string{fmt.Sprint(items)}},
+		"COUNT by group":  {"SELECT ?l (COUNT(*) AS ?n) { ?s :label ?l } GROUP BY ?l", numbered(groups, "label%d 2")},
+		"CONSTRUCT":       {"CONSTRUCT { :all :tag ?l } { ?s :label ?l }", tags},
 	} {
 		t.Run(name, func(t *testing.T) {
 			assertRows(t, roomy.Client(), request("", test.query), test.want...)

@@ -17,7 +17,7 @@ type demand struct {
 	// need has the variables that it reads. Others may be left out.
 	need algebra.Vars
 	// seed, if set, has distinct rows without unbound cells. Only the solutions that are compatible with one of them
-	// matter: those must all come, and anything incompatible may come too.
+	// matter: those must all come, and anything incompatible may come too. For a triple pattern, a row may be repeated.
 	seed *table.Table
 	// few, if not 0, is about how many solutions it expects to take before it stops.
 	few int

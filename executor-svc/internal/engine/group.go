@@ -40,7 +40,9 @@ const groupColumn = "#group"
 func (r *run) group(op *algebrav1.Group, d demand, emit emitter) error {
 	below := d.all(op.GetKeys())
 	below.seed = d.seededOn(op.GetKeys()).seed
-	if below.seed == nil && readsStore(op.GetInput()) && !r.betterScanned(op.GetInput()) {
+	// What DISTINCT has seen in one group does not spill here, and does in PostgreSQL.
+	distinct := slices.ContainsFunc(op.GetAggregates(), (*algebrav1.Aggregate).GetDistinct)
+	if below.seed == nil && readsStore(op.GetInput()) && (distinct || !r.betterScanned(op.GetInput())) {
 		if statement := sqlgen.Count(r.sqlContext(d), op); statement != nil {
 			return r.countInSQL(op, statement, emit)
 		}

@@ -234,7 +234,7 @@ func (m *matcher) merge(left table.Part, right *table.Table, lefts, rights []int
 		switch first, end := int(lefts[0]), int(lefts[len(lefts)-1])+1; {
 		case !left.Bound.Has(name) && right.Vars.Has(name):
 			merged.Cols[c] = table.Gather(right.Column(name), rights)
-		case once && end-first == len(lefts):
+		case once && end-first == len(lefts) && 2*len(lefts) > left.Len: // A small part would keep the whole alive.
 			merged.Cols[c] = left.Column(name)[first:end:end]
 		default:
 			merged.Cols[c] = table.Gather(left.Column(name), lefts)

@@ -64,7 +64,7 @@ func (r *run) firstSample(n *algebrav1.Node, size int, d demand) (s sample, _ *p
 	vars, t := algebra.ScopeOf(n).Possible, n.GetTriple()
 	whole := wholeGrowth * size
 	if t != nil && r.scannable(t) {
-		whole *= 8
+		whole = max(whole, min(8*whole, int(r.workMemory()/64)))
 	}
 	switch {
 	case n.GetTable() != nil:

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -19,11 +20,10 @@ import (
 //
 // The last two hold statistics_lock. So in any snapshot, a block that has data and no note in its span equals the quads.
 
-const (
-	blockRows = 400
-	// packedAtOnce is how many void blocks one transaction packs.
-	packedAtOnce = 2000
-)
+const blockRows = 400
+
+// packedAtOnce returns how many void blocks one transaction packs.
+func (s *Store) packedAtOnce() int64 { return 5 * int64(s.blockRows) }
 
 // HasBlocks reports whether a predicate with so many quads is kept in blocks too.
 func (s *Store) HasBlocks(quads float64) bool { return quads >= float64(2*s.blockRows) && !s.sharded }
@@ -34,26 +34,21 @@ func (s *Store) BlockRows() int { return s.blockRows }
 // PrefersBlocks reports whether blocks are to be read wherever they can be, for a test.
 func (s *Store) PrefersBlocks() bool { return s.tinyBlocks }
 
-// PostgreSQL would hope for an early match in a scan of the table, or sort what an index has in order.
-const (
-	indexScansOnly = `SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; SET LOCAL enable_sort = off`
-	anyScans       = `SET LOCAL enable_seqscan TO DEFAULT; SET LOCAL enable_bitmapscan TO DEFAULT; SET LOCAL enable_sort TO DEFAULT`
-)
-
 // voidBlocks empties the blocks that the notes in change fall in.
 func (s *Store) voidBlocks(ctx context.Context, conn *pgx.Conn) error {
-	_, err := conn.Exec(ctx, s.qualify(indexScansOnly+`;
+	_, err := conn.Exec(ctx, s.qualify(`
 		UPDATE rosie.block SET data = NULL
 		WHERE p = ANY (ARRAY(SELECT DISTINCT p FROM rosie.change WHERE subjects IS NULL)) AND data IS NOT NULL;
 
 		UPDATE rosie.block SET data = NULL WHERE data IS NOT NULL AND ctid = ANY (ARRAY(
 			SELECT DISTINCT b.ctid
-			FROM (SELECT p, subjects, objects FROM rosie.change c
-					WHERE EXISTS (SELECT FROM rosie.block WHERE p = c.p AND data IS NOT NULL OFFSET 0) OFFSET 0) c,
+			FROM (SELECT p FROM (SELECT DISTINCT p FROM rosie.change OFFSET 0) d
+					WHERE EXISTS (SELECT FROM rosie.block WHERE p = d.p AND data IS NOT NULL OFFSET 0) OFFSET 0) packed,
+				LATERAL (SELECT p, subjects, objects FROM rosie.change WHERE p = packed.p OFFSET 0) c,
 				unnest(c.subjects, c.objects) q (s, o),
 				LATERAL (VALUES (false, int8send(s) || int8send(o)), (true, int8send(o) || int8send(s))) k (by_object, place),
 				LATERAL (SELECT ctid FROM rosie.block WHERE p = c.p AND by_object = k.by_object AND high >= encode(place, 'hex')::uuid
-					ORDER BY high LIMIT 1) b));`+anyScans))
+					ORDER BY high LIMIT 1) b))`))
 	return err
 }
 
@@ -75,13 +70,22 @@ func (s *Store) fitBlocks(ctx context.Context, conn *pgx.Conn, predicates, quads
 	return err
 }
 
-// packAll packs void blocks until a transaction finds few.
+// packAll goes once through the void blocks.
 func (s *Store) packAll(ctx context.Context) error {
-	for {
-		if packed, err := s.packVoid(ctx, true); packed < packedAtOnce || err != nil {
+	for turn := new(packing); ; {
+		if err := s.packVoid(ctx, true, turn); turn.order == (order{}) || err != nil {
 			return err
 		}
 	}
+}
+
+// packing is how far a pass through the void blocks has come. It goes on from there, so that blocks which are written
+// to all the time do not keep others waiting.
+type packing struct {
+	order
+	after block.Place
+	// rested is when to go on in the background, so that packing takes at most a tenth of the time.
+	rested time.Time
 }
 
 // order is the quads of a predicate by subject or by object.
@@ -90,21 +94,23 @@ type order struct {
 	byObject bool
 }
 
-// packVoid packs some void blocks, and returns how many. Wait is as for measureChanges.
-func (s *Store) packVoid(ctx context.Context, wait bool) (packed int, err error) {
+// packVoid packs the next void blocks. After the last it goes back to the start. Wait is as for measureChanges.
+func (s *Store) packVoid(ctx context.Context, wait bool, turn *packing) error {
 	if s.sharded {
-		return 0, nil
+		return nil
 	}
-	err = s.underStatisticsLock(ctx, wait, func(conn *pgx.Conn) error {
-		if _, err := conn.Exec(ctx, indexScansOnly); err != nil {
+	return s.underStatisticsLock(ctx, wait, func(conn *pgx.Conn) error {
+		// PostgreSQL might sort what an index has in order.
+		if _, err := conn.Exec(ctx, `SET LOCAL enable_bitmapscan = off; SET LOCAL enable_sort = off`); err != nil {
 			return err
 		}
 		rows, _ := conn.Query(ctx, s.qualify(`
 			WITH void AS (
-				DELETE FROM rosie.block
-				WHERE ctid = ANY (ARRAY(SELECT ctid FROM rosie.block WHERE data IS NULL ORDER BY p, by_object, high LIMIT $1))
+				DELETE FROM rosie.block WHERE ctid = ANY (ARRAY(
+					SELECT ctid FROM rosie.block WHERE data IS NULL AND (p, by_object, high) > ($1, $2, $3)
+					ORDER BY p, by_object, high LIMIT $4))
 				RETURNING p, by_object, low, high)
-			SELECT * FROM void ORDER BY p, by_object, high`), planAnew, packedAtOnce)
+			SELECT * FROM void ORDER BY p, by_object, high`), planAnew, turn.p, turn.byObject, turn.after.Bytes(), s.packedAtOnce())
 		var orders []order
 		var o order
 		var low, high [16]byte
@@ -116,7 +122,10 @@ func (s *Store) packVoid(ctx context.Context, wait bool) (packed int, err error)
 			spans[o] = appendSpan(spans[o], block.Span{Low: block.PlaceOf(low[:]), High: block.PlaceOf(high[:])})
 			return nil
 		})
-		if packed = int(tag.RowsAffected()); packed == 0 || err != nil {
+		if turn.order, turn.after = o, block.PlaceOf(high[:]); tag.RowsAffected() < s.packedAtOnce() {
+			turn.order, turn.after = order{}, block.Place{}
+		}
+		if len(orders) == 0 || err != nil {
 			return err
 		}
 		out, err := bulk.NewFile(s.tempDir)
@@ -133,7 +142,6 @@ func (s *Store) packVoid(ctx context.Context, wait bool) (packed int, err error)
 		}
 		return s.copyFile(ctx, conn, "rosie.block", out)
 	})
-	return packed, err
 }
 
 // appendSpan appends a span to some before it, as a part of the last if it follows at once.

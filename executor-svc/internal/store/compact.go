@@ -14,7 +14,8 @@ const unusedTerm = `
 	NOT EXISTS (SELECT FROM rosie.quad WHERE p = t.id OFFSET 0) AND
 	NOT EXISTS (SELECT FROM rosie.quad WHERE g <> 0 AND g = t.id OFFSET 0)`
 
-// PostgreSQL expects an early match in a scan of the table, where an unused term has none.
+// noTableScans is for statements that look up many ids. Where a column has few distinct ones, PostgreSQL expects an early
+// match in a scan of the table, and would read all of it for each id that has none.
 const noTableScans = `; SET LOCAL enable_seqscan = off`
 
 // Compact drops the terms that no quad uses, and returns how many. It looks for them beside other work, and holds up

@@ -178,8 +178,7 @@ func (s *Store) loadLarge(ctx context.Context, options LoadOptions, staged *stag
 // noTimeouts follows a BEGIN. Limits that an operator set for ordinary statements would end every large load.
 const noTimeouts = `; SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL jit = off`
 
-// To shorten a table, a vacuum would wait seconds for a lock that stops readers.
-const vacuumTables = `VACUUM (ANALYZE, TRUNCATE false) rosie.quad, rosie.term`
+const vacuumTables = `VACUUM (ANALYZE) rosie.quad, rosie.term`
 
 // settle readies committed data for queries. The data is safe whatever happens here, and the work would be done in the
 // background later, so a failure is only logged.

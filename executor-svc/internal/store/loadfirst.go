@@ -52,7 +52,7 @@ func (w *Writer) loadFirst(ctx context.Context, staged *stage) (done bool, inser
 	if inserted, err = w.fill(ctx, load, quads, indexes); err != nil {
 		return false, 0, err
 	}
-	if _, err := conn.Exec(ctx, s.qualify(`ANALYZE rosie.quad, rosie.term, rosie.predicate, rosie.block`)); err != nil {
+	if _, err := conn.Exec(ctx, s.qualify(`ANALYZE rosie.quad, rosie.term, rosie.predicate, rosie.block`+noTableScans)); err != nil {
 		return false, 0, err
 	}
 	return true, inserted, s.measureWhole(ctx, conn)

@@ -52,7 +52,7 @@ func (s *Store) measureChanges(ctx context.Context, wait bool) error {
 // underStatisticsLock runs work in one snapshot, which has all that the lock's last holder did.
 func (s *Store) underStatisticsLock(ctx context.Context, wait bool, work func(*pgx.Conn) error) error {
 	// Nothing is lost if this commit is: the work would be found undone, and done again.
-	begin := `BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL synchronous_commit = off` + noTimeouts + `;
+	begin := `BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL synchronous_commit = off` + noTimeouts + noTableScans + `;
 		LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE`
 	if !wait {
 		return s.transact(ctx, begin+` NOWAIT`, work)

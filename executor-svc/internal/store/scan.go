@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/block"
@@ -45,21 +44,16 @@ const BlocksSQL = `SELECT b.* FROM unnest($3::uuid[], $4::uuid[]) k (first, last
 	`(SELECT high FROM rosie.block WHERE p = $1 AND by_object = $2 AND high >= last ORDER BY high LIMIT 1) ` +
 	`AND width_bucket(high, $5::uuid[]) >= width_bucket(low, $5) | 1 ORDER BY high OFFSET 0) b`
 
-// A scan reads so many notes of writes, of so many quads each. With more it leaves the blocks alone.
-const (
-	maxNotes      = 2000
-	maxNotedQuads = 500
-)
-
-var notesSQL = `SELECT CASE WHEN changed <= ` + strconv.Itoa(maxNotedQuads) + ` THEN subjects || objects END ` +
-	`FROM rosie.change WHERE p = $1::bigint LIMIT ` + strconv.Itoa(maxNotes)
-
 // ReadsBlocks reports whether Scan may be used. A writer's may not: to read the notes is to conflict with all others.
 func (s *Snapshot) ReadsBlocks() bool { return s.pool != nil && s.freedom == Directed }
 
 // Scan emits the wanted quads from the predicate's blocks, and from the index where those are not up to date. It
 // reports false, having emitted nothing, if the blocks are of no use.
 func (s *Snapshot) Scan(scan Scan, emit func(*table.Table) error) (done bool, err error) {
+	written := s.notesOn(scan.Predicate)
+	if written.anywhere {
+		return false, nil
+	}
 	portal := s.openPortal()
 	defer s.closePortal()
 	var firsts, lasts, bounds [][16]byte
@@ -70,10 +64,9 @@ func (s *Snapshot) Scan(scan Scan, emit func(*table.Table) error) (done bool, er
 		bounds = append(bounds, span.Low.Bytes(), span.High.Next().Bytes())
 	}
 	scan.Record(BlocksSQL)
-	s.wire.queue(notesSQL, scan.Predicate)
 	s.wire.bind(portal, BlocksSQL, true, scan.Predicate, scan.ByObject, firsts, lasts, bounds)
 
-	r := newScanReader(scan)
+	r := newScanReader(scan, written)
 	defer r.close()
 	rows := s.store.blockRows
 	for blocks, more, first := scan.First/rows+1, true, true; more; blocks, first = min(4*blocks, scan.Most/rows+1), false {
@@ -81,7 +74,7 @@ func (s *Snapshot) Scan(scan Scan, emit func(*table.Table) error) (done bool, er
 		if more, err = s.exchange(r.take); err != nil || r.err != nil {
 			return true, cmp.Or(err, r.err)
 		}
-		if first && (r.outdated || !more && r.packed == 0) {
+		if first && (written.anywhere || !more && r.packed == 0) {
 			return false, nil
 		}
 		if err := r.flush(emit); err != nil {

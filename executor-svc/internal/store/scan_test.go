@@ -223,3 +223,34 @@ func TestBlocksFollowAPredicateInTheBackground(t *testing.T) {
 	noError(t, deleteQuads(t.Context(), s, quads[:len(quads)/2]...))
 	eventually(t, "the predicates are too small for blocks", func() bool { return selectOne[int](t, s, count+`true`) == 0 })
 }
+
+func TestPackingGoesOnWhereItStopped(t *testing.T) {
+	s, ctx := openWithBlocks(t, 2), t.Context()
+	mustLoad(t, s, people(0, 40))
+	void := func(where string) {
+		_, err := s.pool.Exec(ctx, s.qualify(`UPDATE rosie.block SET data = NULL WHERE `+where))
+		noError(t, err)
+	}
+	const busy = `p = (SELECT min(p) FROM rosie.block)`
+	void(`true`)
+	turn := new(packing)
+	for range 20 {
+		void(busy)
+		noError(t, s.packVoid(ctx, true, turn))
+	}
+	if left := selectOne[int](t, s, `SELECT count(*) FROM rosie.block WHERE data IS NULL AND NOT `+busy); left > 0 {
+		t.Errorf("%d blocks still wait behind those that are always written to", left)
+	}
+}
+
+// A vacuum that shortened one of these would cancel the queries on a standby.
+func TestTablesThatQueriesReadAreNeverShortened(t *testing.T) {
+	s := openEmpty(t)
+	for _, name := range []string{"quad", "term", "block", "change", "receipt"} {
+		if !selectOne[bool](t, s, `
+			SELECT bool_and(coalesce('vacuum_truncate=false' = ANY (c.reloptions), false))
+			FROM pg_class t JOIN pg_class c ON c.oid IN (t.oid, t.reltoastrelid) WHERE t.oid = $1::text::regclass`, s.qualify("rosie."+name)) {
+			t.Errorf("a vacuum may shorten %s", name)
+		}
+	}
+}

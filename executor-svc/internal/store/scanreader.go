@@ -12,10 +12,7 @@ import (
 type scanReader struct {
 	Scan
 	*scanBuffers
-	// noted has the places that were written since the blocks were packed, and outdated is whether they may be anywhere.
-	noted    []block.Place
-	notes    int
-	outdated bool
+	written *notes
 	// reached is the end of the last block.
 	reached block.Place
 	// packed counts the blocks that were up to date, and void has the spans of the others.
@@ -39,9 +36,9 @@ type scanBuffers struct {
 
 var scanBufferPool = sync.Pool{New: func() any { return new(scanBuffers) }}
 
-func newScanReader(scan Scan) *scanReader {
+func newScanReader(scan Scan, written *notes) *scanReader {
 	buffers, _ := scanBufferPool.Get().(*scanBuffers)
-	return &scanReader{Scan: scan, scanBuffers: buffers, rest: scan.IDs}
+	return &scanReader{Scan: scan, scanBuffers: buffers, written: written, rest: scan.IDs}
 }
 
 func (r *scanReader) close() { scanBufferPool.Put(r.scanBuffers) }
@@ -49,23 +46,18 @@ func (r *scanReader) close() { scanBufferPool.Put(r.scanBuffers) }
 // take takes a note, which all come first, or a block.
 func (r *scanReader) take(row [][]byte) {
 	if len(row) == 1 {
-		r.takeNote(row[0])
+		r.written.take(row[0])
 		return
 	}
-	if r.outdated || r.err != nil {
+	if r.err != nil {
 		return
-	}
-	if r.notes > 0 {
-		slices.SortFunc(r.noted, block.Place.Compare)
-		r.notes = 0
 	}
 	span := block.Span{Low: block.PlaceOf(row[0]), High: block.PlaceOf(row[1])}
 	if span.High.Compare(r.reached) <= 0 {
 		return // One way through the index ended in this block, and the next began in it.
 	}
 	r.reached = span.High
-	at, _ := slices.BinarySearchFunc(r.noted, span.Low, block.Place.Compare)
-	if len(row[2]) == 0 || at < len(r.noted) && r.noted[at].Compare(span.High) <= 0 {
+	if len(row[2]) == 0 || r.written.touch(span, r.ByObject) {
 		r.void = appendSpan(r.void, span)
 		return
 	}
@@ -73,22 +65,6 @@ func (r *scanReader) take(row [][]byte) {
 	if b, r.err = block.Open(row[2]); r.err == nil {
 		r.packed++
 		r.takeBlock(&b)
-	}
-}
-
-// takeNote takes an array of some subjects and then their objects.
-func (r *scanReader) takeNote(array []byte) {
-	r.notes++
-	if r.outdated = r.outdated || array == nil || r.notes == maxNotes; r.outdated {
-		return
-	}
-	ids := decodeIDs(array)
-	keys, others := ids[:len(ids)/2], ids[len(ids)/2:]
-	if r.ByObject {
-		keys, others = others, keys
-	}
-	for i, key := range keys {
-		r.noted = append(r.noted, block.Place{Key: key, Other: others[i]})
 	}
 }
 

@@ -72,6 +72,8 @@ type Snapshot struct {
 	cache   *dictionary
 	// named has the terms whose ids came from the cache, and so may be newer than the snapshot.
 	named map[int64]rdf.Term
+	// notes is by predicate.
+	notes map[int64]*notes
 	// portals counts the statements that are delivering rows.
 	portals int
 	// unwatch stops watching the context, and reports whether that was in time.

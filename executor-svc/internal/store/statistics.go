@@ -65,14 +65,14 @@ func (s *Store) Statistics() *Statistics { return s.statistics.Load() }
 func (s *Store) keepStatistics(ctx context.Context) {
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
-	var rested time.Time
+	var turn packing
 	for failing := false; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 		}
-		err := cmp.Or(s.pollStatistics(ctx, &rested), s.pruneReceipts(ctx))
+		err := cmp.Or(s.pollStatistics(ctx, &turn), s.pruneReceipts(ctx))
 		if err != nil && !failing && ctx.Err() == nil {
 			slog.WarnContext(ctx, "cannot refresh statistics; will keep trying", "error", classify(err))
 		}
@@ -80,19 +80,19 @@ func (s *Store) keepStatistics(ctx context.Context) {
 	}
 }
 
-// pollStatistics is one round of keepStatistics. It packs only after the time rested, which it moves on so that packing
-// takes at most a tenth of the time, however fast writes undo it.
-func (s *Store) pollStatistics(ctx context.Context, rested *time.Time) error {
+// pollStatistics is one round of keepStatistics.
+func (s *Store) pollStatistics(ctx context.Context, turn *packing) error {
 	var pending, void bool
 	err := s.pool.QueryRow(ctx, s.qualify(`
-		SELECT writable AND EXISTS (SELECT FROM rosie.change), writable AND (SELECT min(p) FROM rosie.block WHERE data IS NULL) IS NOT NULL
+		SELECT writable AND (SELECT min(p) FROM rosie.change) IS NOT NULL,
+			writable AND (SELECT min(p) FROM rosie.block WHERE data IS NULL) IS NOT NULL
 		FROM (SELECT NOT current_setting('transaction_read_only')::bool) t (writable)`)).Scan(&pending, &void)
 	if err == nil && pending {
 		err = s.measureChanges(ctx, false)
 	}
-	if start := time.Now(); err == nil && void && start.After(*rested) {
-		_, err = s.packVoid(ctx, false)
-		*rested = start.Add(10 * time.Since(start))
+	if start := time.Now(); err == nil && void && start.After(turn.rested) {
+		err = s.packVoid(ctx, false, turn)
+		turn.rested = start.Add(10 * time.Since(start))
 	}
 	if sqlState(err) == stateLockNotAvailable {
 		err = nil

@@ -4,7 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"testing"
-	"time"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -67,7 +68,7 @@ func TestStatisticsFollowUpdatesInEveryProcess(t *testing.T) {
 	loaded := s.Statistics()
 
 	noError(t, insertQuads(ctx, s, people(100, 105)...))
-	noError(t, s.pollStatistics(ctx, new(time.Time)))
+	noError(t, s.pollStatistics(ctx, new(packing)))
 	if s.Statistics() != loaded {
 		t.Error("a change of a twentieth was measured")
 	}
@@ -124,6 +125,32 @@ func TestDegreeCounterKeepsTheMostFrequent(t *testing.T) {
 		}
 		if kept := len(got.Frequent); got.Max != highest || got.MaxOfRest != rest || kept > maxFrequent || terms <= maxFrequent && kept != terms {
 			t.Errorf("%d terms: %d kept; max %v, want %v; rest %v, want %v", terms, kept, got.Max, highest, got.MaxOfRest, rest)
+		}
+	}
+}
+
+// With so few distinct subjects or objects, PostgreSQL would scan the table for each sampled term.
+func TestMeasuringScansNoTableForEachTerm(t *testing.T) {
+	for _, place := range []string{"subjects", "objects"} {
+		s := openEmpty(t)
+		s.budget.smallQuads = 0
+		var quads []rdf.Quad
+		for i := range 3000 {
+			many, few := ex("many", i), ex("few", i%3)
+			if quads = append(quads, triple(many, ex("p"), few)); place == "subjects" {
+				quads[i] = triple(few, ex("p"), many)
+			}
+		}
+		mustLoad(t, s, quads)
+		noError(t, s.underStatisticsLock(t.Context(), true, func(conn *pgx.Conn) error { return s.measureWhole(t.Context(), conn) }))
+		// A server process reports its counts as it ends.
+		s.pool.Reset()
+		const counts = ` FROM pg_stat_user_tables WHERE relid = $1::text::regclass`
+		eventually(t, "the scans are counted", func() bool {
+			return selectOne[int](t, s, `SELECT seq_scan + idx_scan`+counts, s.qualify("rosie.quad")) >= 4*len(quads)
+		})
+		if scans := selectOne[int](t, s, `SELECT seq_scan`+counts, s.qualify("rosie.quad")); scans > 100 {
+			t.Errorf("with few %s, the table was scanned %d times", place, scans)
 		}
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 	"golang.org/x/sync/errgroup"
@@ -97,7 +96,7 @@ func TestAReadOnlyDatabaseOpens(t *testing.T) {
 	dsn := pgtest.DSN(t)
 	noError(t, insertQuads(t.Context(), openAt(t, Config{DSN: dsn}), people(0, 5)...))
 	s := openAt(t, Config{DSN: dsn + "&default_transaction_read_only=on"})
-	noError(t, s.pollStatistics(t.Context(), new(time.Time)))
+	noError(t, s.pollStatistics(t.Context(), new(packing)))
 	wantStored(t, s, people(0, 5))
 	if err := insertQuads(t.Context(), s, people(5, 6)...); reasonOf(err) != fault.Unavailable {
 		t.Errorf("a write gave %v", err)

@@ -17,7 +17,7 @@ CREATE TABLE rosie.term (
     autovacuum_vacuum_insert_scale_factor = 0.01,
     autovacuum_analyze_scale_factor = 0.05
 );
-CREATE INDEX term_by_value ON rosie.term (class, approx) INCLUDE (id) WHERE class IS NOT NULL;
+CREATE INDEX term_by_value ON rosie.term (class, approx) WHERE class IS NOT NULL;
 ALTER TABLE rosie.term ALTER term SET STATISTICS 0, ALTER hash SET STATISTICS 0;
 
 -- Index-only scans need the visibility map, which only a vacuum sets.

@@ -18,6 +18,17 @@ ALTER TABLE rosie.change ALTER subjects SET STORAGE EXTERNAL, ALTER objects SET 
     ALTER subjects SET STATISTICS 0, ALTER objects SET STATISTICS 0;
 CREATE INDEX change_p ON rosie.change (p);
 
+-- To shorten a table, a vacuum takes a lock that stops readers, and on a standby cancels them.
+ALTER TABLE rosie.quad SET (vacuum_truncate = false);
+ALTER TABLE rosie.receipt SET (vacuum_truncate = false);
+ALTER TABLE rosie.term SET (vacuum_truncate = false, toast.vacuum_truncate = false);
+ALTER TABLE rosie.block SET (vacuum_truncate = false, toast.vacuum_truncate = false);
+ALTER TABLE rosie.change SET (vacuum_truncate = false, toast.vacuum_truncate = false);
+
+-- A range of values is read from the index alone.
+DROP INDEX rosie.term_by_value;
+CREATE INDEX term_by_value ON rosie.term (class, approx) INCLUDE (id) WHERE class IS NOT NULL;
+
 -- Measuring a predicate again gives it its blocks.
 UPDATE rosie.predicate SET changed = measured;
 INSERT INTO rosie.change SELECT p, 0, 0 FROM rosie.predicate LIMIT 1;
