@@ -129,14 +129,14 @@ func TestDegreeCounterKeepsTheMostFrequent(t *testing.T) {
 	}
 }
 
-// With so few distinct subjects or objects, PostgreSQL would scan the table for each sampled term.
-func TestMeasuringScansNoTableForEachTerm(t *testing.T) {
+// With so few distinct subjects or objects, PostgreSQL would read all the quads for each sampled term.
+func TestMeasuringDoesNotReadAllQuadsForEachTerm(t *testing.T) {
 	for _, place := range []string{"subjects", "objects"} {
 		s := openEmpty(t)
 		s.budget.smallQuads = 0
 		var quads []rdf.Quad
 		for i := range 3000 {
-			many, few := ex("many", i), ex("few", i%3)
+			many, few := ex("many", i), ex("few")
 			if quads = append(quads, triple(many, ex("p"), few)); place == "subjects" {
 				quads[i] = triple(few, ex("p"), many)
 			}
@@ -149,8 +149,12 @@ func TestMeasuringScansNoTableForEachTerm(t *testing.T) {
 		eventually(t, "the scans are counted", func() bool {
 			return selectOne[int](t, s, `SELECT seq_scan + idx_scan`+counts, s.qualify("rosie.quad")) >= 4*len(quads)
 		})
-		if scans := selectOne[int](t, s, `SELECT seq_scan`+counts, s.qualify("rosie.quad")); scans > 100 {
-			t.Errorf("with few %s, the table was scanned %d times", place, scans)
+		read := selectOne[int](t, s, `
+			SELECT (seq_tup_read + (SELECT sum(idx_tup_read) FROM pg_stat_user_indexes i WHERE i.relid = $1::text::regclass))::bigint`+counts,
+			s.qualify("rosie.quad"))
+		pages := selectOne[int](t, s, `SELECT idx_blks_hit FROM pg_statio_user_tables WHERE relid = $1::text::regclass`, s.qualify("rosie.quad"))
+		if read > 100*len(quads) || pages > 20*len(quads) {
+			t.Errorf("with few %s, %d rows and %d pages of indexes were read", place, read, pages)
 		}
 	}
 }
