@@ -52,6 +52,9 @@ func (w wholeFigures) statistics() *Statistics {
 // measureWhole samples terms to find the characteristic sets and the numbers of subjects and objects. The figures of
 // the predicates must be fresh.
 func (s *Store) measureWhole(ctx context.Context, conn *pgx.Conn) error {
+	if err := s.guardLookups(ctx, conn); err != nil {
+		return err
+	}
 	sample, scale, err := s.sampleTerms(ctx, conn)
 	if err != nil {
 		return err

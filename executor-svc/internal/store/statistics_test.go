@@ -156,5 +156,12 @@ func TestMeasuringDoesNotReadAllQuadsForEachTerm(t *testing.T) {
 		if read > 100*len(quads) || pages > 20*len(quads) {
 			t.Errorf("with few %s, %d rows and %d pages of indexes were read", place, read, pages)
 		}
+
+		const overridden = `SELECT count(*) FROM pg_attribute WHERE attrelid = $1::text::regclass AND attoptions::text LIKE '%n_distinct=%'`
+		before := selectOne[int](t, s, overridden, s.qualify("rosie.quad"))
+		mustLoad(t, s, people(0, 500))
+		if after := selectOne[int](t, s, overridden, s.qualify("rosie.quad")); before != 1 || after != 0 {
+			t.Errorf("PostgreSQL's figure was set aside for %d columns with few %s, and for %d with many", before, place, after)
+		}
 	}
 }

@@ -25,10 +25,6 @@ ALTER TABLE rosie.term SET (vacuum_truncate = false, toast.vacuum_truncate = fal
 ALTER TABLE rosie.block SET (vacuum_truncate = false, toast.vacuum_truncate = false);
 ALTER TABLE rosie.change SET (vacuum_truncate = false, toast.vacuum_truncate = false);
 
--- Told the truth about data with few subjects or objects, PostgreSQL would go through all the quads for each id that it
--- looks up. This has it expect ten quads for an id, and so use the index that leads to them.
-ALTER TABLE rosie.quad ALTER s SET (n_distinct = -0.1), ALTER o SET (n_distinct = -0.1);
-
 -- A range of values is read from the index alone.
 DROP INDEX rosie.term_by_value;
 CREATE INDEX term_by_value ON rosie.term (class, approx) INCLUDE (id) WHERE class IS NOT NULL;
