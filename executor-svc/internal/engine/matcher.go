@@ -67,7 +67,13 @@ func (m *matcher) match(batch *table.Table, matched []bool, emit emitter) error 
 				if m.overlapping && len(on) == 0 {
 					continue
 				}
-				if err := m.pair(left, part.Table, right.index(i, on), matched, emit); err != nil {
+				var err error
+				if set := m.asTest(part, on, matched); set != nil {
+					err = left.Among(on[0], set, m.merged).Chunks(m.demand.batchSize(left.Len), emit)
+				} else {
+					err = m.pair(left, part.Table, right.index(i, on), matched, emit)
+				}
+				if err != nil {
 					return err
 				}
 			}
@@ -78,6 +84,14 @@ func (m *matcher) match(batch *table.Table, matched []bool, emit emitter) error 
 		}
 	}
 	return nil
+}
+
+// asTest returns the ids of some partners as a set, if joining them can only drop rows, as a test of a class does.
+func (m *matcher) asTest(right table.Part, on algebra.Vars, matched []bool) *table.Set {
+	if len(right.Vars) != 1 || len(on) != 1 || matched != nil || m.condition != nil || m.whole != nil || !table.Ascending(right.Cols[0]) {
+		return nil
+	}
+	return table.NewSet(right.Cols[0])
 }
 
 func (m *matcher) newPartners(t *table.Table) *partners {

@@ -106,7 +106,7 @@ func (r *run) scan(t *algebrav1.Triple, scan store.Scan, w *wanted, d demand, em
 		if scan.ByObject {
 			others = w.ids[subject]
 		}
-		scan.Others = table.NewSet(others)
+		scan.Others = table.NewSuperset(others)
 	}
 	for c, name := range scan.Columns {
 		if !d.need.Has(name) {

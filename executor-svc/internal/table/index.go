@@ -60,36 +60,9 @@ func (b *bitmap) ranks(ids []int64) []int32 {
 	return ranks
 }
 
-// Set is a set of ids that is quick to ask.
-type Set struct{ bitmap }
-
-// NewSet returns the set of some ids, or nil if they are too far apart for one.
-func NewSet(ids []int64) *Set {
-	if b := newBitmap(ids); b != nil {
-		return &Set{*b}
-	}
-	return nil
-}
-
-// Keep returns, in their place, those of some rows whose ids are in the set.
-func (s *Set) Keep(rows []int32, ids []int64) []int32 {
-	kept := 0
-	for i, id := range ids {
-		rows[kept] = rows[i]
-		if offset := uint64(id - s.low); offset>>6 < uint64(len(s.words)) {
-			kept += int(s.words[offset>>6] >> (offset & 63) & 1)
-		}
-	}
-	return rows[:kept]
-}
-
 // SortedSet returns the distinct ids in order. That may be the slice itself.
 func SortedSet(ids []int64) []int64 {
-	ascending := true
-	for i := 1; i < len(ids) && ascending; i++ {
-		ascending = ids[i-1] < ids[i]
-	}
-	if ascending {
+	if Ascending(ids) {
 		return ids
 	}
 	b := newBitmap(ids)

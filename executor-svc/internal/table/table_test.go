@@ -78,3 +78,22 @@ func TestPartition(t *testing.T) {
 		t.Errorf("%d parts have %d rows, want 4 with %d", len(parts), rows, whole.Len)
 	}
 }
+
+func TestSetsKeepTheirIDs(t *testing.T) {
+	for _, step := range []int64{1, 7, 100_003} {
+		var members, all []int64
+		for i := range int64(3000) {
+			if all = append(all, 5+i*step); i%30 == 0 {
+				members = append(members, all[i])
+			}
+		}
+		kept := func(set *Set) []int64 { return Of("id", all).Among("id", set, algebra.Vars{"id"}).Cols[0] }
+		if set := NewSet(members); (set == nil) != (step > 7) || set != nil && !slices.Equal(kept(set), members) {
+			t.Errorf("with a step of %d the set is not exact", step)
+		}
+		got := kept(NewSuperset(members))
+		if len(got) > 2*len(members) || slices.ContainsFunc(members, func(id int64) bool { return !slices.Contains(got, id) }) {
+			t.Errorf("with a step of %d the superset of %v is %v", step, members, got)
+		}
+	}
+}
