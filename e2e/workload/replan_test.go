@@ -13,8 +13,8 @@ import (
 
 // Half of all parcels are heavy and half go by air, but only a few are both, which no count of one pattern shows.
 const (
-	parcels  = 40_000
-	firms    = 20_000
+	parcels  = 100_000
+	firms    = 50_000
 	heavyAir = 5
 )
 

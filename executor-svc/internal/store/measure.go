@@ -55,7 +55,7 @@ func (s *Store) underStatisticsLock(ctx context.Context, wait bool, work func(*p
 	begin := `BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL synchronous_commit = off` + noTimeouts + noTableScans + `;
 		LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE`
 	if !wait {
-		return s.transact(ctx, begin+` NOWAIT`, work)
+		return s.transact(ctx, begin+` NOWAIT`+giveWay, work)
 	}
 	return s.transactAsWriter(ctx, begin, work)
 }

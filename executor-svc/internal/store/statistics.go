@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
 )
 
 // Statistics describes the data, over all graphs. It must not be changed. Figures are measured again when a tenth of
@@ -83,10 +84,12 @@ func (s *Store) keepStatistics(ctx context.Context) {
 // pollStatistics is one round of keepStatistics.
 func (s *Store) pollStatistics(ctx context.Context, turn *packing) error {
 	var pending, void bool
-	err := s.pool.QueryRow(ctx, s.qualify(`
-		SELECT writable AND (SELECT min(p) FROM rosie.change) IS NOT NULL,
-			writable AND (SELECT min(p) FROM rosie.block WHERE data IS NULL) IS NOT NULL
-		FROM (SELECT NOT current_setting('transaction_read_only')::bool) t (writable)`)).Scan(&pending, &void)
+	err := s.transact(ctx, `BEGIN`+giveWay, func(conn *pgx.Conn) error {
+		return conn.QueryRow(ctx, s.qualify(`
+			SELECT writable AND (SELECT min(p) FROM rosie.change) IS NOT NULL,
+				writable AND (SELECT min(p) FROM rosie.block WHERE data IS NULL) IS NOT NULL
+			FROM (SELECT NOT current_setting('transaction_read_only')::bool) t (writable)`)).Scan(&pending, &void)
+	})
 	if err == nil && pending {
 		err = s.measureChanges(ctx, false)
 	}
@@ -94,18 +97,30 @@ func (s *Store) pollStatistics(ctx context.Context, turn *packing) error {
 		err = s.packVoid(ctx, false, turn)
 		turn.rested = start.Add(10 * time.Since(start))
 	}
-	if sqlState(err) == stateLockNotAvailable {
-		err = nil
+	unlessLocked := func(err error) error {
+		if sqlState(err) == stateLockNotAvailable {
+			return nil
+		}
+		return err
 	}
-	return cmp.Or(err, s.reloadStatistics(ctx))
+	reloading := s.transact(ctx, `BEGIN`+giveWay, func(conn *pgx.Conn) error { return s.readStatistics(ctx, conn) })
+	return cmp.Or(unlessLocked(err), unlessLocked(reloading))
 }
 
-// reloadStatistics reads the stored figures, if they have been written since it last did.
+// giveWay follows the BEGIN of work in the background. That then ends before PostgreSQL looks for a deadlock, for which
+// it might end an operator's restore instead.
+const giveWay = `; SET LOCAL lock_timeout = '200ms'`
+
 func (s *Store) reloadStatistics(ctx context.Context) error {
+	return s.pool.AcquireFunc(ctx, func(held *pgxpool.Conn) error { return s.readStatistics(ctx, held.Conn()) })
+}
+
+// readStatistics reads the stored figures, if they have been written since it last did.
+func (s *Store) readStatistics(ctx context.Context, conn *pgx.Conn) error {
 	s.reloading.Lock()
 	defer s.reloading.Unlock()
 	// One statement, for one snapshot. The whole store's row comes first, or there are no rows.
-	rows, _ := s.pool.Query(ctx, s.qualify(`
+	rows, _ := conn.Query(ctx, s.qualify(`
 		SELECT p, revision, quads, figures FROM (
 			SELECT 0 AS p, revision, (SELECT coalesce(sum(measured), 0) FROM rosie.predicate)::bigint AS quads, figures
 			FROM rosie.statistics

@@ -1,9 +1,11 @@
 package store
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -163,5 +165,18 @@ func TestMeasuringDoesNotReadAllQuadsForEachTerm(t *testing.T) {
 		if after := selectOne[int](t, s, overridden, s.qualify("rosie.quad")); before != 1 || after != 0 {
 			t.Errorf("PostgreSQL's figure was set aside for %d columns with few %s, and for %d with many", before, place, after)
 		}
+	}
+}
+
+// A restore locks the tables one after another, so whoever holds one and waits for another would deadlock with it.
+func TestBackgroundWorkGivesWayToLocks(t *testing.T) {
+	s := openWithBlocks(t, 2)
+	for _, name := range []string{"statistics", "predicate", "change", "block", "quad"} {
+		noError(t, insertQuads(t.Context(), s, triple(ex(name), ex(name), ex(name))))
+		release := holdOpen(t, s, `BEGIN; LOCK TABLE rosie.`+name)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		noError(t, s.pollStatistics(ctx, new(packing)))
+		cancel()
+		release()
 	}
 }
