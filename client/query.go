@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/emptypb"
 
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
@@ -60,8 +61,8 @@ func (r *Result) open(ctx context.Context, stub rosiev1.RosieServiceClient, requ
 	if r.stream, err = stub.Query(ctx, request.query()); err != nil {
 		return err
 	}
-	first, err := r.receive()
-	if err != nil {
+	first := &rosiev1.QueryResponse{}
+	if err := r.receive(first); err != nil {
 		return err
 	}
 	header := first.GetHeader()
@@ -90,6 +91,7 @@ func (r *Result) Rows() iter.Seq2[Row, error] {
 				yield(Row{}, asError(err))
 				return
 			}
+			r.count += uint64(len(batch))
 			for _, row := range batch {
 				if !yield(row, nil) {
 					return
@@ -105,22 +107,33 @@ func (r *Result) Close() {
 	r.stream = nil
 }
 
-func (r *Result) receive() (*rosiev1.QueryResponse, error) {
+func (r *Result) receive(into proto.Message) error {
 	if r.stream == nil {
-		return nil, status.Error(codes.Canceled, "the result is closed")
+		return status.Error(codes.Canceled, "the result is closed")
 	}
-	response, err := r.stream.Recv()
+	err := r.stream.RecvMsg(into)
 	if errors.Is(err, io.EOF) {
-		return nil, broken("ended before its summary")
+		return broken("ended before its summary")
 	}
-	return response, err
+	return err
 }
 
 // next takes in one message, and returns its rows if it has any.
 func (r *Result) next() ([]Row, error) {
-	response, err := r.receive()
-	if err != nil {
+	// A message with no fields of its own keeps all as they came.
+	var raw emptypb.Empty
+	if err := r.receive(&raw); err != nil {
 		return nil, err
+	}
+	data := raw.ProtoReflect().GetUnknown()
+	if len(r.large) == 0 {
+		if rows, ok := plainRows(data, r.Variables); ok {
+			return rows, nil
+		}
+	}
+	var response rosiev1.QueryResponse
+	if proto.Unmarshal(data, &response) != nil {
+		return nil, broken("has a damaged message")
 	}
 	switch part := response.GetPart().(type) {
 	case *rosiev1.QueryResponse_Batch:
@@ -173,7 +186,6 @@ func (r *Result) decode(batch []*rosiev1.Row) ([]Row, error) {
 			decoded[i].Terms[j] = termOf(term)
 		}
 	}
-	r.count += uint64(len(batch))
 	return decoded, nil
 }
 
