@@ -6,13 +6,13 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/logging"
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/recovery"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
 	"github.com/rosie-sparql/rosie/services/fault"
@@ -20,21 +20,13 @@ import (
 
 // interceptors returns the chains that every server has, outermost first.
 func interceptors(checks []func(context.Context, string) error) ([]grpc.UnaryServerInterceptor, []grpc.StreamServerInterceptor) {
-	logger := logging.LoggerFunc(func(ctx context.Context, level logging.Level, message string, fields ...any) {
-		slog.Log(ctx, slog.Level(level), message, fields...)
-	})
-	logged := []logging.Option{logging.WithLogOnEvents(logging.FinishCall), logging.WithLevels(logLevel)}
 	recovered := recovery.WithRecoveryHandlerContext(func(ctx context.Context, cause any) error {
 		slog.ErrorContext(ctx, "a call panicked", "panic", cause, "stack", string(debug.Stack()))
 		return status.Error(codes.Internal, "internal error; the server's log has the details")
 	})
 	edge := newEdge()
-	unary := []grpc.UnaryServerInterceptor{
-		logging.UnaryServerInterceptor(logger, logged...), edge.unary, recovery.UnaryServerInterceptor(recovered),
-	}
-	stream := []grpc.StreamServerInterceptor{
-		logging.StreamServerInterceptor(logger, logged...), edge.stream, recovery.StreamServerInterceptor(recovered),
-	}
+	unary := []grpc.UnaryServerInterceptor{edge.unary, recovery.UnaryServerInterceptor(recovered)}
+	stream := []grpc.StreamServerInterceptor{edge.stream, recovery.StreamServerInterceptor(recovered)}
 	for _, check := range checks {
 		unary = append(unary, func(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
 			if err := check(ctx, info.FullMethod); err != nil {
@@ -53,20 +45,20 @@ func interceptors(checks []func(context.Context, string) error) ([]grpc.UnarySer
 }
 
 // logLevel keeps the callers' own mistakes out of the operator's log.
-func logLevel(code codes.Code) logging.Level {
+func logLevel(code codes.Code) slog.Level {
 	switch code {
 	case codes.Internal, codes.Unknown, codes.DataLoss:
-		return logging.LevelError
+		return slog.LevelError
 	case codes.Unavailable:
-		return logging.LevelWarn
+		return slog.LevelWarn
 	case codes.Unauthenticated, codes.PermissionDenied, codes.ResourceExhausted, codes.DeadlineExceeded:
-		return logging.LevelInfo
+		return slog.LevelInfo
 	default:
-		return logging.LevelDebug
+		return slog.LevelDebug
 	}
 }
 
-// edge turns a handler's error into a status, and counts the call.
+// edge turns a handler's error into a status, and counts and logs the call.
 type edge struct{ duration metric.Float64Histogram }
 
 func newEdge() edge {
@@ -96,7 +88,17 @@ func (e edge) observe(ctx context.Context, method string, start time.Time, err e
 	if s.Code() == codes.Internal && ctx.Err() != nil {
 		s = status.FromContextError(ctx.Err())
 	}
-	e.duration.Record(ctx, time.Since(start).Seconds(), metric.WithAttributes(
-		attribute.String("method", method), attribute.String("code", s.Code().String())))
+	took, code := time.Since(start), s.Code().String()
+	e.duration.Record(ctx, took.Seconds(), metric.WithAttributes(attribute.String("method", method), attribute.String("code", code)))
+	if level := logLevel(s.Code()); slog.Default().Enabled(ctx, level) {
+		fields := []any{"method", method, "code", code, "duration", took}
+		if caller, ok := peer.FromContext(ctx); ok {
+			fields = append(fields, "client", caller.Addr.String())
+		}
+		if err != nil {
+			fields = append(fields, "error", s.Message())
+		}
+		slog.Log(ctx, level, "finished call", fields...)
+	}
 	return s.Err()
 }

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -120,6 +122,23 @@ func TestErrorsBecomeStatuses(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestLogLeavesOutTheCallersMistakes(t *testing.T) {
+	var log strings.Builder
+	defer slog.SetDefault(slog.Default())
+	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
+	for _, err := range []error{nil, fault.SyntaxAt(1, 2, "no"), fault.New(fault.Unavailable, "it is down")} {
+		listener := listen(t)
+		stop := serve(t, rpc.Endpoint{Listener: listener}, func(context.Context) error { return err })
+		_ = dump(t.Context(), dial(t, rpc.DialConfig{}, listener))
+		stop()
+	}
+	want := regexp.MustCompile(`^time=\S+ level=WARN msg="finished call" method=/rosie.v1.RosieService/Dump code=Unavailable ` +
+		`duration=\S+ client=127.0.0.1:\d+ error="it is down"\n$`)
+	if !want.MatchString(log.String()) {
+		t.Errorf("the log is %q", log.String())
 	}
 }
 

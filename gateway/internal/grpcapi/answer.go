@@ -21,6 +21,9 @@ const (
 	// A cell that refers to a large term takes up to 8 bytes.
 	maxColumns = maxRow / 16
 
+	// termFraming is about what the wire format adds to a term, or to a row.
+	termFraming = 6
+
 	// RowBatch.rows and Row.terms have the same number.
 	repeatedField = 1
 )
@@ -77,6 +80,9 @@ func (a *answer) Rows(table rows.Table) error {
 			}
 			size += len(a.element(cell))
 		}
+		if a.batch == nil {
+			a.batch = make([]byte, 0, min(batchSize+size, (size+termFraming)*(table.Len-i))+termFraming)
+		}
 		a.batch = protowire.AppendVarint(protowire.AppendTag(a.batch, repeatedField, protowire.BytesType), uint64(size))
 		for _, cell := range cells {
 			a.batch = append(a.batch, a.element(cell)...)
@@ -91,7 +97,11 @@ func (a *answer) Rows(table rows.Table) error {
 }
 
 func (a *answer) encodeTerms(table rows.Table) {
-	a.encoded, a.ends, a.large = a.encoded[:0], append(slices.Grow(a.ends[:0], len(table.Terms)+1), 0), nil
+	size := 0
+	for _, term := range table.Terms {
+		size += len(term) + termFraming
+	}
+	a.encoded, a.ends, a.large = slices.Grow(a.encoded[:0], min(size, maxRow)), append(slices.Grow(a.ends[:0], len(table.Terms)+1), 0), nil
 	var message []byte
 	for number, term := range table.Terms {
 		if message = apiterm.Append(message[:0], term); len(message) <= maxRow/max(table.Width, 1) {
@@ -131,10 +141,10 @@ func (a *answer) sendLarge(large *largeTerm) error {
 }
 
 func (a *answer) sendBatch() error {
-	// Unknown fields are written as they are, and the client knows them. gRPC may keep a message, hence the copy.
+	// Unknown fields are written as they are, and the client knows them. gRPC may keep a message, so the bytes are not used again.
 	batch := &rosiev1.RowBatch{}
-	batch.ProtoReflect().SetUnknown(slices.Clone(a.batch))
-	a.batch = a.batch[:0]
+	batch.ProtoReflect().SetUnknown(a.batch)
+	a.batch = nil
 	for _, large := range a.large {
 		large.reference = nil
 	}
