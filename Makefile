@@ -15,9 +15,10 @@ demo: build
 	@examples/sample/demo.sh bin/rosie
 
 # "work" is every module of go.work; "./..." would leave out e2e.
+# runtests is "go test", and ends with a list of the skipped tests.
 # The end-to-end tests run a binary, whose changes the test cache would not see.
 test:
-	go test -count=1 -timeout 20m work
+	go run ./e2e/internal/runtests -count=1 -timeout 20m work
 
 lint: lint-go lint-proto lint-shell lint-console lint-python lint-typescript
 

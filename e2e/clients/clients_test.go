@@ -26,22 +26,11 @@ func run(t *testing.T, dir, program string, args ...string) string {
 	return string(output)
 }
 
-// python returns an interpreter that has the modules. Debian's packages are not seen by one from pyenv or the like.
-func python(t *testing.T, modules string) string {
-	t.Helper()
-	for _, program := range []string{"/usr/bin/python3", "python3"} {
-		if exec.CommandContext(t.Context(), program, "-c", "import "+modules).Run() == nil {
-			return program
-		}
-	}
-	harness.Lacks(t, "Python with "+modules)
-	return ""
-}
-
 func needPackages(t *testing.T, dir string) {
 	t.Helper()
+	harness.Tool(t, "node")
 	if _, err := os.Stat(filepath.Join(dir, "node_modules")); err != nil {
-		harness.Lacks(t, "the npm packages of "+dir+" (make node-packages)")
+		sharedtest.Lacks(t, "the npm packages", "make node-packages")
 	}
 }
 
@@ -54,7 +43,7 @@ func TestExamples(t *testing.T) {
 		"python": func(t *testing.T, dir string) string {
 			harness.Tool(t, "protoc")
 			harness.Tool(t, "grpc_python_plugin")
-			interpreter := python(t, "grpc, google.protobuf")
+			interpreter := harness.Python(t, "grpc", "google.protobuf")
 			run(t, dir, "sh", "generate.sh")
 			return run(t, dir, interpreter, "main.py", address)
 		},
@@ -75,8 +64,9 @@ func TestExamples(t *testing.T) {
 func TestLibraries(t *testing.T) {
 	system := harness.Start(t, harness.Options{})
 	url := system.URL() + "/sparql"
-	t.Run("SPARQLWrapper", func(t *testing.T) { run(t, "", python(t, "rdflib, SPARQLWrapper"), "libraries.py", url, "Wrapper") })
-	t.Run("rdflib", func(t *testing.T) { run(t, "", python(t, "rdflib, SPARQLWrapper"), "libraries.py", url, "Store") })
+	python := func(t *testing.T) string { return harness.Python(t, "rdflib", "SPARQLWrapper") }
+	t.Run("SPARQLWrapper", func(t *testing.T) { run(t, "", python(t), "libraries.py", url, "Wrapper") })
+	t.Run("rdflib", func(t *testing.T) { run(t, "", python(t), "libraries.py", url, "Store") })
 	t.Run("Comunica", func(t *testing.T) {
 		needPackages(t, "comunica")
 		system.Run("", "update", `PREFIX : <urn:> INSERT DATA { :io :orbits :jupiter; :name "Ío" . :titan :orbits :saturn }`).Must()

@@ -26,7 +26,7 @@ func (m runbook) run(comment string, system *harness.System) {
 	if block == nil {
 		m.t.Fatalf("the manual has no block %q", comment)
 	}
-	shell := exec.CommandContext(m.t.Context(), "bash", "-euo", "pipefail", "-c", `rosie() { "$BINARY" "$@"; }`+"\n"+block[1])
+	shell := harness.Shell(m.t, `rosie() { "$BINARY" "$@"; }`+"\n"+block[1])
 	shell.Dir = m.dir
 	shell.Env = append(os.Environ(), "BINARY="+harness.Binary(m.t), "ROSIE_ADDR="+system.Gateways[0].GRPC, "URL="+system.URL(),
 		"DSN="+system.Postgres.DSN, "DATA_DIR="+system.Postgres.DataDir)
@@ -75,7 +75,7 @@ func TestRestoreIntoARunningServer(t *testing.T) {
 		"the rows alone": func() {
 			conn := system.Postgres.Connect()
 			execute(t, conn, "TRUNCATE "+selectOne[string](t, conn, "SELECT string_agg('rosie.' || tablename, ', ') FROM pg_tables WHERE schemaname = 'rosie'"))
-			if output, err := exec.Command("pg_restore", "--data-only", "--single-transaction", "--dbname", system.Postgres.DSN, filepath.Join(m.dir, "rosie.dump")).CombinedOutput(); err != nil {
+			if output, err := exec.Command(harness.Tool(t, "pg_restore"), "--data-only", "--single-transaction", "--dbname", system.Postgres.DSN, filepath.Join(m.dir, "rosie.dump")).CombinedOutput(); err != nil {
 				t.Fatalf("%v\n%s", err, output)
 			}
 		},

@@ -35,7 +35,7 @@ func exhausted(err error) bool {
 
 func TestSoak(t *testing.T) {
 	if *soakTime == 0 {
-		t.Skip("it runs only with -soak")
+		t.Skip("runs only when asked: go test ./e2e/faults -run Soak -soak 2m")
 	}
 	const clients = 200
 	system := startRing(t, harness.Options{

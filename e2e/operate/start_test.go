@@ -81,10 +81,11 @@ func TestStartWaitsOnlyForAnOutage(t *testing.T) {
 	refused("password authentication failed", strings.Replace(as("guest:hush"), "@", "@"+harness.FreeAddress(t)+",", 1))
 	refused("pg_hba.conf rejects", strings.Replace(as("stranger"), "disable", "prefer", 1))
 	refused(`database "none" does not exist`, elsewhere(dsn))
-	refused("08P01", elsewhere(postgres.StartPgBouncer().DSN()))
 	refused("refused TLS", strings.Replace(dsn, "disable", "require", 1))
 	refused("read-only", dsn+readOnly, "--schema", "other")
 	refused("permission denied", as("guest:right"))
 	postgres.SQL("INSERT INTO rosie.migration (version_id, is_applied) VALUES (999, true)")
 	refused("run a newer ROSIE", dsn)
+	// This is last, because the test is skipped from here on without PgBouncer.
+	refused("08P01", elsewhere(postgres.StartPgBouncer().DSN()))
 }

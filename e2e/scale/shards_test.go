@@ -17,7 +17,8 @@ import (
 func startCitus(t *testing.T) (coordinator *harness.Server, workers []*harness.Server) {
 	coordinator = harness.StartPrimary(t)
 	if coordinator.SQL("SELECT count(*) FROM pg_available_extensions WHERE name = 'citus'") == "0" {
-		t.Skip("Citus is not installed")
+		// Debian has no package of it, so CI skips these too.
+		t.Skip("needs Citus: install it into the PostgreSQL whose initdb is first on the PATH")
 	}
 	workers = []*harness.Server{harness.StartPrimary(t), harness.StartPrimary(t)}
 	for _, node := range append([]*harness.Server{coordinator}, workers...) {

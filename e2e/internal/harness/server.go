@@ -105,16 +105,7 @@ func (s *Server) account() *syscall.Credential {
 
 func (s *Server) command(args ...string) *exec.Cmd {
 	s.t.Helper()
-	path, err := exec.LookPath(args[0])
-	for _, pattern := range []string{"/usr/sbin/", "/usr/lib/postgresql/*/bin/"} {
-		if found, _ := filepath.Glob(pattern + args[0]); len(found) > 0 && err != nil {
-			path, err = found[len(found)-1], nil
-		}
-	}
-	if err != nil {
-		s.t.Fatalf("this test needs %s to be installed", args[0])
-	}
-	cmd := exec.Command(path, args[1:]...)
+	cmd := exec.Command(Tool(s.t, args[0]), args[1:]...)
 	if cmd.Dir, cmd.SysProcAttr = s.dir, endWithParent(); cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{}
 	}
