@@ -118,7 +118,7 @@ func (e *Engine) newRun(ctx context.Context, options *executorv1.Options) *run {
 		strategy:   cmp.Or(options.GetStrategy(), e.config.Strategy),
 		union:      options.GetUnionDefaultGraph(),
 		statistics: e.store.Statistics(),
-		env:        expr.NewEnv(),
+		env:        expr.NewEnv(ctx),
 		tables:     map[int32]*table.Table{},
 	}
 }

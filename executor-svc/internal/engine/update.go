@@ -29,7 +29,7 @@ type updater struct {
 func (e *Engine) Update(ctx context.Context, update *algebrav1.Update, options *executorv1.Options) (*rosiev1.UpdateResponse, error) {
 	var u *updater
 	token, err := e.store.Write(ctx, func(writer *store.Writer) error {
-		u = &updater{e, ctx, options, writer, expr.NewEnv(), &rosiev1.UpdateResponse{}}
+		u = &updater{e, ctx, options, writer, expr.NewEnv(ctx), &rosiev1.UpdateResponse{}}
 		for _, operation := range update.GetOperations() {
 			if err := u.apply(operation); err != nil {
 				return err

@@ -74,7 +74,7 @@ var functions = map[algebrav1.Function]function{
 	algebrav1.Function_FUNCTION_LCASE:          strict(1, 1, lcase),
 	algebrav1.Function_FUNCTION_STRSTARTS:      stringTest(strings.HasPrefix),
 	algebrav1.Function_FUNCTION_STRENDS:        stringTest(strings.HasSuffix),
-	algebrav1.Function_FUNCTION_CONTAINS:       stringTest(strings.Contains),
+	algebrav1.Function_FUNCTION_CONTAINS:       stringTest(contains),
 	algebrav1.Function_FUNCTION_STRBEFORE:      stringPart(true),
 	algebrav1.Function_FUNCTION_STRAFTER:       stringPart(false),
 	algebrav1.Function_FUNCTION_ENCODE_FOR_URI: strict(1, 1, encodeForURI),
@@ -101,10 +101,10 @@ var functions = map[algebrav1.Function]function{
 
 // unary, binary and strict make functions that are an error if an argument is.
 func unary(f func(value) value) function {
-	return function{least: 1, most: 1, build: func(_ *Program, args []node) func() value {
+	return function{least: 1, most: 1, build: func(p *Program, args []node) func() value {
 		argument := args[0].eval
 		return func() value {
-			if v := argument(); v.form != formError {
+			if v := argument(); v.form != formError && p.proceed(len(v.text)) {
 				return f(v)
 			}
 			return value{}
@@ -113,11 +113,11 @@ func unary(f func(value) value) function {
 }
 
 func binary(f func(a, b value) value) function {
-	return function{least: 2, most: 2, build: func(_ *Program, args []node) func() value {
+	return function{least: 2, most: 2, build: func(p *Program, args []node) func() value {
 		left, right := args[0].eval, args[1].eval
 		return func() value {
 			if a := left(); a.form != formError {
-				if b := right(); b.form != formError {
+				if b := right(); b.form != formError && p.proceed(len(a.text)+len(b.text)) {
 					return f(a, b)
 				}
 			}
@@ -132,7 +132,7 @@ func strict(least, most int, f func(*Program, []value) value) function {
 		return func() value {
 			defer clear(values) // They may be large.
 			for i, argument := range args {
-				if values[i] = argument.eval(); values[i].form == formError {
+				if values[i] = argument.eval(); values[i].form == formError || !p.proceed(len(values[i].text)) {
 					return value{}
 				}
 			}

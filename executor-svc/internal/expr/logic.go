@@ -9,11 +9,15 @@ import (
 
 // connective is || if true decides it, and && if false does. A deciding operand outweighs an error.
 func connective(deciding bool) function {
-	return function{most: unlimited, build: func(_ *Program, args []node) func() value {
+	return function{most: unlimited, build: func(p *Program, args []node) func() value {
 		return func() value {
 			result := ofBoolean(!deciding)
 			for _, argument := range args {
-				if truth, ok := argument.eval().effective(); !ok {
+				v := argument.eval()
+				if !p.proceed(len(v.text)) {
+					return value{}
+				}
+				if truth, ok := v.effective(); !ok {
 					result = value{}
 				} else if truth == deciding {
 					return ofBoolean(deciding)
@@ -31,9 +35,13 @@ func not(v value) value {
 	return value{}
 }
 
-func buildIf(_ *Program, args []node) func() value {
+func buildIf(p *Program, args []node) func() value {
 	return func() value {
-		switch truth, ok := args[0].eval().effective(); {
+		condition := args[0].eval()
+		if !p.proceed(len(condition.text)) {
+			return value{}
+		}
+		switch truth, ok := condition.effective(); {
 		case !ok:
 			return value{}
 		case truth:
@@ -59,7 +67,7 @@ func buildBound(_ *Program, args []node) func() value {
 }
 
 // buildIn looks constant IRIs and strings up in a set, since lists of them can be long.
-func buildIn(_ *Program, args []node) func() value {
+func buildIn(p *Program, args []node) func() value {
 	set, hasString := map[rdf.Term]bool{}, false
 	var others []node
 	for _, member := range args[1:] {
@@ -80,13 +88,20 @@ func buildIn(_ *Program, args []node) func() value {
 		if v.form == formError && len(args) > 1 {
 			return v
 		}
+		if !p.proceed(len(v.text)) {
+			return value{}
+		}
 		if len(set) > 0 && v.kind() != rdf.KindTyped && set[v.term().Key()] {
 			return ofBoolean(true)
 		}
 		v = v.parsed()
 		result := ofBoolean(false)
 		for _, member := range others {
-			if same := equal(v, member.eval()); same.truth {
+			other := member.eval()
+			if !p.proceed(len(v.text) + len(other.text)) {
+				return value{}
+			}
+			if same := equal(v, other); same.truth {
 				return same
 			} else if same.form == formError {
 				result = same

@@ -19,7 +19,10 @@ func (p *Program) regexOf(pattern node, flags []node) func() *regex.Regex {
 		if !okSource || !okOptions {
 			return nil, regex.ErrInvalid
 		}
-		return p.env.regexes.Compile(source, options)
+		if !p.proceed(len(source)) {
+			return nil, p.failure
+		}
+		return p.env.regexes.Compile(p.env.ctx, source, options)
 	}
 	if pattern.constant && letters.constant {
 		compile = sync.OnceValues(compile)
@@ -33,7 +36,7 @@ func (p *Program) regexOf(pattern node, flags []node) func() *regex.Regex {
 	}
 }
 
-// matched reports whether a call to package regex went well, and fails the query if it met a limit.
+// matched reports whether a call to package regex went well, and fails the query unless the error is XPath's.
 func (p *Program) matched(err error) bool {
 	if err != nil && !errors.Is(err, regex.ErrInvalid) {
 		p.failure = err
@@ -45,8 +48,8 @@ func buildRegex(p *Program, args []node) func() value {
 	compiled := p.regexOf(args[1], args[2:])
 	return func() value {
 		text, _, ok := args[0].eval().tagged()
-		if re := compiled(); ok && re != nil {
-			if found, err := re.Match(text); p.matched(err) {
+		if re := compiled(); ok && re != nil && p.proceed(len(text)) {
+			if found, err := re.Match(p.env.ctx, text); p.matched(err) {
 				return ofBoolean(found)
 			}
 		}
@@ -59,8 +62,8 @@ func buildReplace(p *Program, args []node) func() value {
 	return func() value {
 		text, language, okText := args[0].eval().tagged()
 		template, okTemplate := args[2].eval().simple()
-		if re := compiled(); okText && okTemplate && re != nil {
-			if replaced, err := re.Replace(text, template, maxString); p.matched(err) {
+		if re := compiled(); okText && okTemplate && re != nil && p.proceed(checkEvery) {
+			if replaced, err := re.Replace(p.env.ctx, text, template, maxString); p.matched(err) {
 				return ofText(replaced, language)
 			}
 		}

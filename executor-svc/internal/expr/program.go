@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"context"
 	"crypto/rand"
 	"encoding/hex"
 	"errors"
@@ -26,6 +27,8 @@ const (
 
 // Env is what the expressions of one request share. It and its programs are for one goroutine.
 type Env struct {
+	ctx          context.Context
+	charged      int
 	now          value
 	nonce        string
 	blanks       uint64
@@ -33,11 +36,13 @@ type Env struct {
 	regexes      regex.Cache
 }
 
-// NewEnv returns the environment for a request that starts now.
-func NewEnv() *Env {
+// NewEnv returns the environment for a request that starts now. Its programs fail with ctx's error soon after ctx ends,
+// even within a function.
+func NewEnv(ctx context.Context) *Env {
 	var nonce [12]byte
 	_, _ = rand.Read(nonce[:]) // It never fails.
 	return &Env{
+		ctx:   ctx,
 		now:   parse(rdf.Typed(time.Now().UTC().Format(time.RFC3339Nano), rdf.XSDDateTime)),
 		nonce: hex.EncodeToString(nonce[:]),
 		upper: cases.Upper(language.Und),
@@ -86,7 +91,8 @@ func (p *Program) Variables() []string { return p.variables }
 func (p *Program) Deterministic() bool { return !p.random }
 
 // Eval returns the value for a row, or no term for SPARQL's error. The result may share memory with the row. BNODE gives
-// one node for a string and a solution number in all programs of an Env. An error is a limit that fails the query.
+// one node for a string and a solution number in all programs of an Env. An error, which is a limit or the
+// end of the Env's context, fails the query.
 func (p *Program) Eval(row []rdf.Term, solution uint64) (rdf.Term, error) {
 	v, err := p.run(row, solution)
 	return v.term(), err

@@ -1,13 +1,17 @@
 package expr
 
 import (
+	"context"
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"os"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
@@ -100,7 +104,7 @@ func TestExpressions(t *testing.T) {
 		}
 		text, want, _ := strings.Cut(line, " => ")
 		for _, asVariables := range []bool{false, true} {
-			p := mustCompile(t, NewEnv(), text, asVariables)
+			p := mustCompile(t, NewEnv(t.Context()), text, asVariables)
 			row := make([]rdf.Term, len(p.Variables()))
 			for i, name := range p.Variables() {
 				if name[0] != '?' {
@@ -127,7 +131,7 @@ func TestEveryFunctionIsKnown(t *testing.T) {
 }
 
 func TestBlankNodes(t *testing.T) {
-	env := NewEnv()
+	env := NewEnv(t.Context())
 	eval := func(env *Env, text string, solution uint64) rdf.Term {
 		p := mustCompile(t, env, text, false)
 		node, err := p.Eval(nil, solution)
@@ -138,7 +142,7 @@ func TestBlankNodes(t *testing.T) {
 	}
 	nodes := []rdf.Term{
 		eval(env, `(bnode "a")`, 1), eval(env, `(bnode "b")`, 1), eval(env, `(bnode "a")`, 2),
-		eval(NewEnv(), `(bnode "a")`, 1), eval(env, `(bnode)`, 1), eval(env, `(coalesce (bnode))`, 1),
+		eval(NewEnv(t.Context()), `(bnode "a")`, 1), eval(env, `(bnode)`, 1), eval(env, `(coalesce (bnode))`, 1),
 	}
 	if again := eval(env, `(bnode "a")`, 1); again != nodes[0] {
 		t.Errorf("one solution has both %s and %s", nodes[0], again)
@@ -157,24 +161,79 @@ func reasonOf(err error) fault.Reason {
 
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]fault.Reason{`(or true (^unknown 1))`: fault.Unsupported, `(^integer 1 2)`: fault.Invalid} {
-		if _, err := Compile(expressionOf(text, false), NewEnv()); reasonOf(err) != want {
+		if _, err := Compile(expressionOf(text, false), NewEnv(t.Context())); reasonOf(err) != want {
 			t.Errorf("%s: got %v", text, err)
 		}
 	}
 }
 
 func TestLimitFailsTheQuery(t *testing.T) {
-	p := mustCompile(t, NewEnv(), "(coalesce (concat"+strings.Repeat(" ?s", 257)+") 1)", false)
+	p := mustCompile(t, NewEnv(t.Context()), "(coalesce (concat"+strings.Repeat(" ?s", 257)+") 1)", false)
 	if _, err := p.Eval([]rdf.Term{rdf.String(strings.Repeat("a", 1<<20))}, 0); reasonOf(err) != fault.LimitExceeded {
 		t.Errorf("a long string: got %v", err)
 	}
 	if got, err := p.Eval([]rdf.Term{rdf.String("")}, 0); err != nil || got != rdf.String("") {
 		t.Errorf("the next row: got %s, %v", got, err)
 	}
-	p = mustCompile(t, NewEnv(), `(if ?c (regex "a" "a{999999999}") true)`, false)
+	p = mustCompile(t, NewEnv(t.Context()), `(if ?c (regex "a" "a{999999999}") true)`, false)
 	for condition, want := range map[rdf.Term]fault.Reason{rdf.True: fault.LimitExceeded, rdf.False: ""} {
 		if _, err := p.Test([]rdf.Term{condition}); reasonOf(err) != want {
 			t.Errorf("a constant behind %s: got %v", condition, err)
+		}
+	}
+}
+
+func TestFunctionsStopWithTheRequest(t *testing.T) {
+	row := map[string]rdf.Term{
+		"?text": rdf.String(strings.Repeat("é", 4<<20)), "?digits": rdf.Typed(strings.Repeat("0", 8<<20), rdf.XSDInteger),
+		"?large": rdf.Typed(strings.Repeat("7", 3999), rdf.XSDInteger),
+	}
+	const calls = 10_000
+	many := func(function, argument string) string {
+		return "(" + function + strings.Repeat(" "+argument, calls) + ")"
+	}
+	for _, text := range []string{
+		many("and", "(sha512 ?text)"), many("and", "(ucase ?text)"), many("and", "(encode_for_uri ?text)"), many("or", "?digits"),
+		many("in 1", "?digits"), many("coalesce", "(if ?digits 1 (abs ?text))"),
+		many("and", "(divide ?large (add ?large 1))"),
+	} {
+		ctx, cancel := context.WithCancel(t.Context())
+		p := mustCompile(t, NewEnv(ctx), text, false)
+		var terms []rdf.Term
+		for _, name := range p.Variables() {
+			terms = append(terms, row[name])
+		}
+		start := time.Now()
+		time.AfterFunc(10*time.Millisecond, cancel)
+		if _, err := p.Eval(terms, 0); !errors.Is(err, context.Canceled) || time.Since(start) > 10*time.Second {
+			t.Errorf("%.50s: got %v after %v", text, err, time.Since(start))
+		}
+	}
+}
+
+func TestLongStrings(t *testing.T) {
+	long := strings.Repeat("aΣ ß", stretch)
+	part := strings.Repeat("ab", longPart) + "c"
+	text := "abab" + part[:len(part)-1] + "d" + "abab" + part + "end"
+	for _, c := range []struct {
+		expression string
+		row        []string
+		want       string
+	}{
+		{"(lcase ?a)", []string{long}, strings.Repeat("aς ß", stretch)},
+		{"(ucase ?a)", []string{long}, strings.Repeat("AΣ SS", stretch)},
+		{"(ucase ?a)", []string{"ΐΐ"}, strings.Repeat("\u0399\u0308\u0301", 2)},
+		{"(sha256 ?a)", []string{long}, fmt.Sprintf("%x", sha256.Sum256([]byte(long)))},
+		{"(strafter ?a ?b)", []string{text, part}, "end"},
+		{"(strbefore ?a ?b)", []string{text, part}, strings.TrimSuffix(text, part+"end")},
+		{"(strbefore ?a ?b)", []string{text, part + "x"}, ""},
+	} {
+		var row []rdf.Term
+		for _, text := range c.row {
+			row = append(row, rdf.String(text))
+		}
+		if got, err := mustCompile(t, NewEnv(t.Context()), c.expression, false).Eval(row, 0); err != nil || got != rdf.String(c.want) {
+			t.Errorf("%s: got %.100s, %v", c.expression, got, err)
 		}
 	}
 }
@@ -189,7 +248,7 @@ func BenchmarkFilter(b *testing.B) {
 		{`(regex ?x "^ab.*z$" "i")`, `"Abcdefghijklmnopqrstuvwxyz"`},
 	} {
 		b.Run(c[0], func(b *testing.B) {
-			p, row := mustCompile(b, NewEnv(), c[0], false), termsOf(c[1])
+			p, row := mustCompile(b, NewEnv(b.Context()), c[0], false), termsOf(c[1])
 			b.ReportAllocs()
 			for b.Loop() {
 				if passed, err := p.Test(row); !passed {

@@ -4,7 +4,9 @@ import (
 	"encoding/hex"
 	"hash"
 	"math"
+	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/cases"
@@ -65,10 +67,38 @@ func (p *Program) mapCase(v value, simple func(string) string, full cases.Caser)
 	if utf8.RuneCountInString(text) == len(text) {
 		return ofText(simple(text), language)
 	}
-	if text = full.String(text); !p.fits(len(text)) {
-		return value{}
+	var out []byte
+	for text != "" {
+		piece := text[:casePiece(text)]
+		text = text[len(piece):]
+		// Caser.String works on 128 bytes at a time and can miss a final sigma between them. With room for the
+		// greatest growth, which is threefold, Transform does all at once and can't fail.
+		out = slices.Grow(out, 3*len(piece))
+		full.Reset()
+		written, _, _ := full.Transform(out[len(out):cap(out)], []byte(piece), true)
+		out = out[:len(out)+written]
+		if !p.fits(len(out)) || !p.proceed(len(piece)) {
+			return value{}
+		}
 	}
-	return ofText(text, language)
+	return ofText(string(out), language)
+}
+
+// casePiece returns the length of a start of text whose case can be mapped apart from the rest. Only Σ depends on its
+// neighbours, and it looks past marks and some punctuation.
+func casePiece(text string) int {
+	if len(text) <= stretch {
+		return len(text)
+	}
+	previous := false
+	for i, r := range text[stretch:] {
+		plain := r != 'Σ' && unicode.In(r, unicode.Lu, unicode.Ll, unicode.Lo, unicode.Nd, unicode.Zs)
+		if plain && previous {
+			return stretch + i
+		}
+		previous = plain
+	}
+	return len(text)
 }
 
 // compatible returns the parts of two strings, of which the second has no tag or that of the first.
@@ -90,15 +120,15 @@ func stringTest(test func(text, part string) bool) function {
 func stringPart(first bool) function {
 	return binary(func(a, b value) value {
 		text, part, language, ok := compatible(a, b)
-		switch before, after, found := strings.Cut(text, part); {
+		switch at := index(text, part); {
 		case !ok:
 			return value{}
-		case !found:
+		case at < 0:
 			return ofString("")
 		case first:
-			return ofText(before, language)
+			return ofText(text[:at], language)
 		default:
-			return ofText(after, language)
+			return ofText(text[at+len(part):], language)
 		}
 	})
 }
@@ -117,7 +147,7 @@ func encodeForURI(p *Program, args []value) value {
 		} else {
 			out.Write([]byte{'%', digits[c>>4], digits[c&15]})
 		}
-		if !p.fits(out.Len()) {
+		if !p.fits(out.Len()) || i%stretch == stretch-1 && !p.live() {
 			return value{}
 		}
 	}
@@ -131,7 +161,7 @@ func buildConcat(p *Program, args []node) func() value {
 		shared, size := "", 0
 		for i, argument := range args {
 			text, language, ok := argument.eval().tagged()
-			if size += len(text); !ok || !p.fits(size) {
+			if size += len(text); !ok || !p.fits(size) || !p.proceed(len(text)) {
 				return value{}
 			}
 			if parts[i] = text; i == 0 {
@@ -159,12 +189,18 @@ func langMatches(a, b value) value {
 }
 
 func digest(newHash func() hash.Hash) function {
-	return unary(func(v value) value {
-		text, ok := v.simple()
+	return strict(1, 1, func(p *Program, args []value) value {
+		text, ok := args[0].simple()
 		if !ok {
 			return value{}
 		}
 		h := newHash()
+		for ; len(text) > stretch; text = text[stretch:] {
+			if !p.live() {
+				return value{}
+			}
+			h.Write([]byte(text[:stretch]))
+		}
 		h.Write([]byte(text))
 		return ofString(hex.EncodeToString(h.Sum(nil)))
 	})

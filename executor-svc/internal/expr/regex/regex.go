@@ -2,9 +2,12 @@
 //
 // Go's engine, which takes linear time, runs all that it can. A backtracking engine with a time limit runs the rest:
 // back-references, counts above 1000, and ^ under the m flag in a text that ends with a newline.
+//
+// Both stop at the deadline of a context. The backtracking engine notices a cancellation only between two matches.
 package regex
 
 import (
+	"context"
 	"errors"
 	"regexp"
 	"strings"
@@ -21,15 +24,16 @@ const (
 	defaultTimeLimit       = 2 * time.Second
 )
 
-// ErrInvalid is XPath's error for a pattern, flags or a replacement. Every other error is a fault.LimitExceeded.
+// ErrInvalid is XPath's error for a pattern, flags or a replacement. Every other error is a fault.LimitExceeded
+// or a context's.
 var ErrInvalid = errors.New("invalid regular expression")
 
 // Regex is a compiled expression. It is for one goroutine.
 type Regex struct {
 	translation
-	linear       *regexp.Regexp
-	backtracking *regexp2.Regexp
-	timeLimit    time.Duration
+	linear, resuming *regexp.Regexp
+	backtracking     *regexp2.Regexp
+	timeLimit        time.Duration
 	// The last replacement, parsed.
 	template string
 	pieces   []piece
@@ -42,14 +46,16 @@ type Cache struct {
 }
 
 // Compile compiles a pattern with flags from "smixq".
-func (c *Cache) Compile(pattern, flags string) (*Regex, error) {
+func (c *Cache) Compile(ctx context.Context, pattern, flags string) (*Regex, error) {
 	re, known := c.entries[[2]string{pattern, flags}]
 	if !known {
 		key := [2]string{strings.Clone(pattern), strings.Clone(flags)}
-		t, err := translate(key[0], key[1])
+		t, err := translate(ctx, key[0], key[1])
 		if err == nil {
 			re = &Regex{translation: t, timeLimit: defaultTimeLimit}
-			re.linear, _ = regexp.Compile(t.source) // What Go refuses is left to the other engine.
+			if t.size < maxSize {
+				re.linear, _ = regexp.Compile(t.source) // What Go refuses is left to the other engine.
+			}
 		} else if !errors.Is(err, ErrInvalid) {
 			return nil, err
 		}
@@ -65,8 +71,8 @@ func (c *Cache) Compile(pattern, flags string) (*Regex, error) {
 	return re, nil
 }
 
-// backtracker returns the backtracking engine if text needs it.
-func (re *Regex) backtracker(text string) (engine *regexp2.Regexp, needed bool, err error) {
+// backtracker returns the backtracking engine if text needs it, set to stop at the deadline or the time limit.
+func (re *Regex) backtracker(ctx context.Context, text string) (engine *regexp2.Regexp, needed bool, err error) {
 	if re.linear != nil && (!re.lineStart || !strings.HasSuffix(text, "\n")) {
 		return nil, false, nil
 	}
@@ -76,23 +82,30 @@ func (re *Regex) backtracker(text string) (engine *regexp2.Regexp, needed bool, 
 		if re.backtracking, err = regexp2.Compile(source); err != nil {
 			return nil, true, tooComplex()
 		}
-		re.backtracking.MatchTimeout = re.timeLimit
 	}
-	return re.backtracking, true, nil
+	re.backtracking.MatchTimeout = re.timeLeft(ctx)
+	return re.backtracking, true, ctx.Err()
+}
+
+func (re *Regex) timeLeft(ctx context.Context) time.Duration {
+	if deadline, ok := ctx.Deadline(); ok {
+		return max(0, min(re.timeLimit, time.Until(deadline)))
+	}
+	return re.timeLimit
 }
 
 // Match reports whether some part of text matches.
-func (re *Regex) Match(text string) (bool, error) {
-	engine, needed, err := re.backtracker(text)
+func (re *Regex) Match(ctx context.Context, text string) (bool, error) {
+	engine, needed, err := re.backtracker(ctx, text)
 	if err != nil {
 		return false, err
 	}
 	if !needed {
-		return re.linear.MatchString(text), nil
+		return re.matchLinear(ctx, text)
 	}
 	found, err := engine.MatchString(text)
 	if err != nil {
-		return false, re.tooSlow()
+		return false, re.tooSlow(ctx)
 	}
 	return found, nil
 }
@@ -101,7 +114,13 @@ func tooComplex() error {
 	return fault.New(fault.LimitExceeded, "a regular expression is too large or too deeply nested")
 }
 
-func (re *Regex) tooSlow() error {
+func (re *Regex) tooSlow(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if re.timeLeft(ctx) == 0 { // The context's timer may lag.
+		return context.DeadlineExceeded
+	}
 	return fault.New(fault.LimitExceeded, "the regular expression %.100q backtracks too much: a text may take %v",
 		re.pattern, re.timeLimit)
 }

@@ -1,7 +1,9 @@
 package regex
 
 import (
+	"context"
 	"errors"
+	"reflect"
 	"strconv"
 	"strings"
 	"testing"
@@ -42,7 +44,7 @@ func TestMatchOnBothEngines(t *testing.T) {
 		{`^*a|`, "", ""},
 		{"\x00", "", "a\x00", "!a"},
 	} {
-		re, err := new(Cache).Compile(c[0], c[1])
+		re, err := new(Cache).Compile(t.Context(), c[0], c[1])
 		if err != nil {
 			t.Errorf("%q: %v", c[0], err)
 			continue
@@ -50,7 +52,7 @@ func TestMatchOnBothEngines(t *testing.T) {
 		for range 2 {
 			for _, text := range c[2:] {
 				text, negative := strings.CutPrefix(text, "!")
-				if found, err := re.Match(text); err != nil || found == negative {
+				if found, err := re.Match(t.Context(), text); err != nil || found == negative {
 					t.Errorf("%q with %q on %q (linear %v): got %v, %v", c[0], c[1], text, re.linear != nil, found, err)
 				}
 			}
@@ -62,11 +64,11 @@ func TestMatchOnBothEngines(t *testing.T) {
 func TestInvalid(t *testing.T) {
 	for pattern := range strings.FieldsSeq(`( ) [ ] [] [^] [a [z-a] [a-\d] [[:alpha:]] [a-[b]c] a** a*+ a{ a{,2} a{2,1} } * \ \b \A
 		\x41 \0 \1 (a\1) (a)[\1] (?i)a (?=a) \p \p{L \p{Greek} \p{IsNothing} \İ`) {
-		if _, err := new(Cache).Compile(pattern, ""); !errors.Is(err, ErrInvalid) {
+		if _, err := new(Cache).Compile(t.Context(), pattern, ""); !errors.Is(err, ErrInvalid) {
 			t.Errorf("%s: got %v", pattern, err)
 		}
 	}
-	if _, err := new(Cache).Compile("a", "igs"); !errors.Is(err, ErrInvalid) {
+	if _, err := new(Cache).Compile(t.Context(), "a", "igs"); !errors.Is(err, ErrInvalid) {
 		t.Errorf("an unknown flag: got %v", err)
 	}
 }
@@ -86,11 +88,11 @@ func TestReplace(t *testing.T) {
 		{"a", "a", "", "$x", "invalid"},
 		{"a", "a", "", `\n`, "invalid"},
 	} {
-		re, err := new(Cache).Compile(c[1], c[2])
+		re, err := new(Cache).Compile(t.Context(), c[1], c[2])
 		if err != nil {
 			t.Fatal(err)
 		}
-		got, err := re.Replace(c[0], c[3], 1<<20)
+		got, err := re.Replace(t.Context(), c[0], c[3], 1<<20)
 		if errors.Is(err, ErrInvalid) {
 			got = "invalid"
 		}
@@ -107,23 +109,78 @@ func TestLimits(t *testing.T) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
-	for _, pattern := range []string{strings.Repeat("(", 1e6), strings.Repeat("[a-", 1e6), strings.Repeat(`\w`, 1e4), "a{999999999}"} {
-		_, err := cache.Compile(pattern, "")
+	for _, pattern := range []string{
+		strings.Repeat("(", 1e4), strings.Repeat("[a-", 1e4), strings.Repeat(`\w`, 1e4), "a{999999999}",
+		strings.Repeat("a", maxPattern+1),
+	} {
+		_, err := cache.Compile(t.Context(), pattern, "")
 		limited(pattern[:6], err)
 	}
-	slow, _ := cache.Compile(`^(a|aa)+\1$`, "")
+	slow, _ := cache.Compile(t.Context(), `^(a|aa)+\1$`, "")
 	slow.timeLimit = time.Millisecond
-	_, err := slow.Match(strings.Repeat("a", 100) + "b")
+	_, err := slow.Match(t.Context(), strings.Repeat("a", 100)+"b")
 	limited("backtracking", err)
-	re, _ := cache.Compile("a", "")
-	_, err = re.Replace("aa", strings.Repeat("b", 600), 1000)
+	re, _ := cache.Compile(t.Context(), "a", "")
+	_, err = re.Replace(t.Context(), "aa", strings.Repeat("b", 600), 1000)
 	limited("a long result", err)
-	_, err = re.Replace(strings.Repeat("a", 100), "", 1000)
+	_, err = re.Replace(t.Context(), strings.Repeat("a", 100), "", 1000)
 	limited("many matches", err)
 
 	for i := range 5000 {
-		if _, err := cache.Compile(strconv.Itoa(i), ""); err != nil || len(cache.entries) > cacheBytes/cacheEntry+1 {
+		if _, err := cache.Compile(t.Context(), strconv.Itoa(i), ""); err != nil || len(cache.entries) > cacheBytes/cacheEntry+1 {
 			t.Fatalf("the cache has %d entries: %v", len(cache.entries), err)
+		}
+	}
+}
+
+func TestLongTextsMatchAsInOnePiece(t *testing.T) {
+	// The padding is long enough for the reader, and the search for the last matches is short enough to do without.
+	unit := "ab é\nbé aab\nxx"
+	texts := []string{unit, strings.Repeat(unit, 200), "a" + unit + strings.Repeat("é ", 200_000) + unit, strings.Repeat("-", 400_000)}
+	for _, c := range [][2]string{
+		{`a`, ""}, {`^a`, ""}, {`^.`, "m"}, {`^(a)|(b)(é)?`, ""}, {`(é|x)$`, "m"}, {`x$`, ""}, {`aa?(b)`, ""}, {`^ab$`, ""}, {`B.`, "iq"},
+	} {
+		re, err := new(Cache).Compile(t.Context(), c[0], c[1])
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, text := range texts {
+			want := re.linear.FindAllStringSubmatchIndex(text, -1)
+			if got, err := re.find(t.Context(), text, len(text)); err != nil || !reflect.DeepEqual(got, want) {
+				t.Errorf("%q in %d bytes: got %d matches, %v; want %d", c, len(text), len(got), err, len(want))
+			}
+			if found, err := re.Match(t.Context(), text); err != nil || found != (want != nil) {
+				t.Errorf("%q on %d bytes: got %v, %v", c, len(text), found, err)
+			}
+		}
+	}
+}
+
+func TestDeadline(t *testing.T) {
+	long := strings.Repeat("a", 4<<20)
+	for name, c := range map[string]struct{ pattern, text, template string }{
+		"many steps":            {`[a-z].{0,1000}[0-9]`, long, ""},
+		"an early end is no $":  {`.{0,1000}$`, long, ""},
+		"many steps to replace": {`[a-z].{0,1000}[0-9]`, long, "x"},
+		"many long searches":    {`a.*b|a`, long[:100_000], "x"},
+		"many empty pieces":     {`a`, long[:100_000], strings.Repeat("$1", 200_000)},
+		"backtracking":          {`^(a|aa)+\1b`, long[:100] + "cb", ""},
+		"folding classes":       {strings.Repeat("[!-\U0001F000]", 30_000), "", ""},
+	} {
+		ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+		start := time.Now()
+		re, err := new(Cache).Compile(ctx, c.pattern, "i")
+		if err == nil {
+			re.timeLimit = time.Minute
+			if c.template == "" {
+				_, err = re.Match(ctx, c.text)
+			} else {
+				_, err = re.Replace(ctx, c.text, c.template, 1<<30)
+			}
+		}
+		cancel()
+		if took := time.Since(start); !errors.Is(err, context.DeadlineExceeded) || took > 10*time.Second {
+			t.Errorf("%s: got %v after %v", name, err, took)
 		}
 	}
 }
@@ -131,14 +188,14 @@ func TestLimits(t *testing.T) {
 func FuzzEnginesAgree(f *testing.F) {
 	f.Add(`^(a|[b-d-[c]])+?\p{L}{1,2}$`, "im", "abX")
 	f.Fuzz(func(t *testing.T, pattern, flags, text string) {
-		re, err := new(Cache).Compile(strings.ToValidUTF8(pattern, ""), flags)
+		re, err := new(Cache).Compile(t.Context(), strings.ToValidUTF8(pattern, ""), flags)
 		if err != nil || re.linear == nil {
 			return
 		}
 		text = strings.ToValidUTF8(text, "")
-		want, _ := re.Match(text)
+		want, _ := re.Match(t.Context(), text)
 		re.linear = nil
-		if got, err := re.Match(text); err == nil && got != want {
+		if got, err := re.Match(t.Context(), text); err == nil && got != want {
 			t.Errorf("backtracking gives %v", got)
 		}
 	})

@@ -1,6 +1,7 @@
 package regex
 
 import (
+	"context"
 	"strings"
 	"time"
 
@@ -18,14 +19,14 @@ type piece struct {
 const noGroup = -1
 
 // Replace replaces every match as fn:replace does. Neither the result nor the list of matches may pass limit bytes.
-func (re *Regex) Replace(text, template string, limit int) (string, error) {
+func (re *Regex) Replace(ctx context.Context, text, template string, limit int) (string, error) {
 	if re.pieces == nil || template != re.template {
-		if err := re.prepare(strings.Clone(template)); err != nil {
+		if err := re.prepare(ctx, strings.Clone(template)); err != nil {
 			return "", err
 		}
 	}
 	most := limit / (24 + 16*(re.groups+1))
-	matches, err := re.find(text, most+1)
+	matches, err := re.find(ctx, text, most+1)
 	if err != nil || len(matches) == 0 {
 		return text, err
 	}
@@ -37,6 +38,10 @@ func (re *Regex) Replace(text, template string, limit int) (string, error) {
 		}
 	}
 	for _, match := range matches {
+		// Pieces that are empty take time and no room.
+		if len(re.pieces)*len(matches) > fewSteps && ctx.Err() != nil {
+			return "", ctx.Err()
+		}
 		if write(text[done:match[0]]); !fits {
 			break
 		}
@@ -53,8 +58,8 @@ func (re *Regex) Replace(text, template string, limit int) (string, error) {
 	return out.String(), nil
 }
 
-func (re *Regex) prepare(template string) error {
-	if empty, err := re.Match(""); err != nil {
+func (re *Regex) prepare(ctx context.Context, template string) error {
+	if empty, err := re.Match(ctx, ""); err != nil {
 		return err
 	} else if empty {
 		return ErrInvalid
@@ -88,13 +93,13 @@ func (re *Regex) prepare(template string) error {
 }
 
 // find returns up to n matches, as package regexp does.
-func (re *Regex) find(text string, n int) ([][]int, error) {
-	engine, needed, err := re.backtracker(text)
+func (re *Regex) find(ctx context.Context, text string, n int) ([][]int, error) {
+	engine, needed, err := re.backtracker(ctx, text)
 	if err != nil {
 		return nil, err
 	}
 	if !needed {
-		return re.linear.FindAllStringSubmatchIndex(text, n), nil
+		return re.findLinear(ctx, text, n)
 	}
 	var offsets []int
 	for i := range text {
@@ -113,11 +118,11 @@ func (re *Regex) find(text string, n int) ([][]int, error) {
 				match = append(match, -1, -1)
 			}
 		}
-		matches, late = append(matches, match), time.Now().After(deadline)
+		matches, late = append(matches, match), time.Now().After(deadline) || ctx.Err() != nil
 		return len(matches) < n && !late
 	})
 	if err != nil || late {
-		return nil, re.tooSlow()
+		return nil, re.tooSlow(ctx)
 	}
 	return matches, nil
 }

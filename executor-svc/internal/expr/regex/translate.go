@@ -1,31 +1,40 @@
 package regex
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/rosie-sparql/rosie/services/fault"
 )
 
 const (
-	maxDepth  = 200
-	maxSource = 8 << 20
+	maxDepth = 200
+	// Neither engine can be interrupted while it compiles, so a pattern and its translation have a limit in bytes.
+	maxPattern, maxSource = 256 << 10, 8 << 20
+	// maxSize is the size at which counts are left to the backtracking engine, which does not write them out.
+	maxSize   = 1 << 20
 	lineStart = `(?m:^)`
 )
 
 // translation is a pattern in the syntax that both engines share. Every class is spelled out as ranges, so that neither
 // engine's own escapes or case folding come into it.
 type translation struct {
-	pattern, source    string
-	groups             int
-	literal, lineStart bool
+	pattern, source               string
+	groups                        int
+	literal, textStart, lineStart bool
+	// size is about how many instructions the pattern compiles to.
+	size int64
 }
 
 // translator has one method for each production. After an error it has no input left.
 type translator struct {
 	translation
+	ctx                             context.Context
 	rest                            string
 	out                             []byte
 	dotAll, multiline, fold, spaced bool
@@ -34,19 +43,23 @@ type translator struct {
 	err                             error
 }
 
-func translate(pattern, flags string) (translation, error) {
+func translate(ctx context.Context, pattern, flags string) (translation, error) {
 	if strings.Trim(flags, "smixq") != "" {
 		return translation{}, ErrInvalid
 	}
+	if len(pattern) > maxPattern {
+		return translation{}, fault.New(fault.LimitExceeded, "a regular expression is longer than %d KiB", maxPattern>>10)
+	}
 	has := func(flag string) bool { return strings.Contains(flags, flag) }
 	t := translator{
-		translation: translation{pattern: pattern, literal: has("q")},
-		rest:        pattern, closed: map[int]bool{},
+		translation: translation{pattern: pattern, literal: has("q"), size: 1},
+		ctx:         ctx, rest: pattern, closed: map[int]bool{},
 		dotAll: has("s"), multiline: has("m"), fold: has("i"), spaced: has("x"),
 	}
 	if t.literal {
 		for t.rest != "" {
 			t.emit(t.character(t.next()))
+			t.size++
 		}
 	} else {
 		if t.spaced {
@@ -100,6 +113,10 @@ func (t *translator) next() rune {
 	if t.rest = t.rest[size:]; size == 0 {
 		t.fail(ErrInvalid)
 	}
+	// A class of a few characters can take milliseconds.
+	if err := t.ctx.Err(); err != nil {
+		t.fail(err)
+	}
 	return r
 }
 
@@ -121,10 +138,13 @@ func (t *translator) alternatives() {
 	for t.rest != "" && t.rest[0] != ')' {
 		if t.accept("|") {
 			t.write("|")
+			t.size++
 			continue
 		}
+		before := t.size
 		t.atom()
-		t.quantifier()
+		copies := t.quantifier()
+		t.size = min(before+(t.size-before+2)*int64(copies), maxSize)
 	}
 }
 
@@ -142,6 +162,7 @@ func (t *translator) atom() {
 		t.lineStart = true
 		t.write(lineStart)
 	case r == '^':
+		t.textStart = true
 		t.write(`(?:\A)`)
 	case r == '$' && t.multiline:
 		t.write(`(?m:$)`)
@@ -213,16 +234,20 @@ func (t *translator) backReference() {
 	t.out = fmt.Appendf(t.out, `(?%s:(?(%d)\k<%[2]d>|))`, mode, number)
 }
 
-func (t *translator) quantifier() {
+// quantifier returns how many copies of its atom the compiled pattern has.
+func (t *translator) quantifier() (copies int) {
+	copies = 1
 	switch {
 	case t.rest != "" && strings.IndexByte("?*+", t.rest[0]) >= 0:
 		t.write(string(t.next()))
 	case t.accept("{"):
 		least := t.count()
+		copies = max(copies, least)
 		t.write("{" + strconv.Itoa(least))
 		if t.accept(",") {
 			if t.write(","); !strings.HasPrefix(t.rest, "}") {
 				most := t.count()
+				copies = max(copies, most)
 				if t.write(strconv.Itoa(most)); most < least {
 					t.fail(ErrInvalid)
 				}
@@ -231,11 +256,12 @@ func (t *translator) quantifier() {
 		t.expect("}")
 		t.write("}")
 	default:
-		return
+		return copies
 	}
 	if t.accept("?") {
 		t.write("?")
 	}
+	return copies
 }
 
 func (t *translator) count() int {
