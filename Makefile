@@ -62,19 +62,21 @@ generate: $(GENERATORS)
 	bin/buf format --write
 	bin/buf generate
 
-# The API must stay compatible with the one at this git revision.
+# The stable API must stay compatible with the last release, and with the git revision AGAINST unless that is empty.
+RELEASE := cd721a51b691142f520bdaf7c320ad8019426f6b
 AGAINST ?= main
-breaking: bin/buf
-	bin/buf breaking --against '.git#ref=$(AGAINST)'
+breaking: bin/buf bin/apidiff
+	.ci/breaking.sh $(RELEASE) $(AGAINST)
 
 clean:
 	rm -rf bin dist
 
 # The tools are pinned in a module of their own, so that their dependencies are not ROSIE's.
+bin/apidiff: PACKAGE = golang.org/x/exp/cmd/apidiff
 bin/buf: PACKAGE = github.com/bufbuild/buf/cmd/buf
 bin/golangci-lint: PACKAGE = github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 bin/protoc-gen-go: PACKAGE = google.golang.org/protobuf/cmd/protoc-gen-go
 bin/protoc-gen-go-grpc: PACKAGE = google.golang.org/grpc/cmd/protoc-gen-go-grpc
-$(GENERATORS) bin/golangci-lint: tools/go.mod tools/go.sum
+$(GENERATORS) bin/apidiff bin/golangci-lint: tools/go.mod tools/go.sum
 	GOWORK=off go build -C tools -o ../$@ $(PACKAGE)
 	@touch $@
