@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rpc"
@@ -26,7 +27,7 @@ func awaitStore(ctx context.Context, config store.Config, away func(error)) (*st
 			return s, nil
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
-		case !store.IsOutage(err):
+		case !pg.IsOutage(err):
 			// Its reason would make the exit code that of a failed request.
 			return nil, errors.New(err.Error())
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/block"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/bulk"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 )
 
 // PostgreSQL takes about as long to hand over a block of 400 quads as 10 rows of an index. So each large predicate has a
@@ -173,8 +174,8 @@ func (s *Store) newPacker(o order, span block.Span, out *bulk.File) *block.Packe
 	}
 	return block.NewPacker(span, s.blockRows, func(span block.Span, data []byte) error {
 		low, high := span.Low.Bytes(), span.High.Bytes()
-		row = appendBytesField(appendWordField(appendRowStart(row[:0], 5), uint64(o.p)), byObject)
-		row = appendBytesField(appendBytesField(appendBytesField(row, low[:]), high[:]), data)
+		row = pg.AppendBytesField(pg.AppendWordField(pg.AppendRowStart(row[:0], 5), uint64(o.p)), byObject)
+		row = pg.AppendBytesField(pg.AppendBytesField(pg.AppendBytesField(row, low[:]), high[:]), data)
 		return out.Append(row)
 	})
 }

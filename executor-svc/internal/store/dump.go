@@ -6,6 +6,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
@@ -24,7 +25,7 @@ const (
 // An error from emit is returned as it is.
 func (s *Store) Dump(ctx context.Context, graphs *algebrav1.Graphs, emit func(*algebrav1.Rows) error) error {
 	d := &dumper{store: s, emit: emit}
-	err := s.transact(ctx, s.form(beginRead, beginShardedRead)+noTimeouts, func(conn *pgx.Conn) error {
+	err := s.transact(ctx, long(s.beginRead()), func(conn *pgx.Conn) error {
 		d.conn = conn
 		named := &algebrav1.Graphs{AllNamed: graphs.GetAllNamed(), Named: graphs.GetNamed()}
 		if !named.GetAllNamed() && named.GetNamed() != "" {
@@ -48,7 +49,7 @@ func (s *Store) Dump(ctx context.Context, graphs *algebrav1.Graphs, emit func(*a
 	if d.emitErr != nil {
 		return d.emitErr
 	}
-	return classify(err)
+	return pg.Classify(err)
 }
 
 type dumper struct {

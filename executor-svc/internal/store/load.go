@@ -8,6 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
@@ -76,7 +77,7 @@ func (s *Store) Load(ctx context.Context, options LoadOptions, next func() (*alg
 	defer s.largeLoads.Release(1)
 	staged, err := newStage(s.tempDir, s.budget)
 	if err != nil {
-		return LoadResult{}, classify(err)
+		return LoadResult{}, pg.Classify(err)
 	}
 	defer staged.close()
 	for {
@@ -89,7 +90,7 @@ func (s *Store) Load(ctx context.Context, options LoadOptions, next func() (*alg
 			return LoadResult{}, err
 		}
 		if err := staged.add(table); err != nil {
-			return LoadResult{}, classify(err)
+			return LoadResult{}, pg.Classify(err)
 		}
 	}
 }
@@ -152,7 +153,7 @@ func (w *Writer) prepareTarget(ctx context.Context, options LoadOptions) (existe
 func (s *Store) loadLarge(ctx context.Context, options LoadOptions, staged *stage) (result LoadResult, err error) {
 	staged.end()
 	var first bool
-	err = s.transactAsWriter(ctx, beginSoleWrite+noTimeouts, func(conn *pgx.Conn) (err error) {
+	err = s.transact(ctx, long(beginSoleWrite), func(conn *pgx.Conn) (err error) {
 		w := &Writer{store: s, conn: conn, sole: true}
 		if first, result.Inserted, err = w.loadFirst(ctx, staged); err != nil {
 			return err
@@ -169,14 +170,11 @@ func (s *Store) loadLarge(ctx context.Context, options LoadOptions, staged *stag
 		return err
 	})
 	if err != nil {
-		return LoadResult{}, classify(err)
+		return LoadResult{}, pg.Classify(err)
 	}
 	s.settle(ctx, !first, !first)
 	return result, nil
 }
-
-// noTimeouts follows a BEGIN. Limits that an operator set for ordinary statements would end every large load.
-const noTimeouts = `; SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL jit = off`
 
 const vacuumTables = `VACUUM (ANALYZE) rosie.quad, rosie.term`
 
@@ -191,6 +189,6 @@ func (s *Store) settle(ctx context.Context, vacuum, pack bool) {
 		err = errors.Join(err, s.measureChanges(ctx, true), s.packAll(ctx))
 	}
 	if err = errors.Join(err, s.measureIfStale(ctx)); err != nil && ctx.Err() == nil {
-		slog.WarnContext(ctx, "the data is stored, but its statistics are not yet fresh", "error", classify(err))
+		slog.WarnContext(ctx, "the data is stored, but its statistics are not yet fresh", "error", pg.Classify(err))
 	}
 }

@@ -240,7 +240,7 @@ func TestAFirstLoadChangesTheEpochUnlessAReaderStays(t *testing.T) {
 		noError(t, deleteQuads(t.Context(), s, people(0, 100)...))
 		epoch := selectOne[string](t, s, `SELECT epoch::text FROM rosie.meta`)
 		if reading {
-			holdOpen(t, s, beginRead)
+			holdOpen(t, s, `BEGIN; `+beginRead.Prelude[0])
 		}
 		mustLoad(t, s, people(5, 100))
 		wantStored(t, s, people(5, 100))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/block"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/bulk"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 )
 
 // loadFirst fills a store that has no quads: it writes frozen rows into new files and builds the indexes last, which
@@ -32,7 +33,7 @@ func (w *Writer) loadFirst(ctx context.Context, staged *stage) (done bool, inser
 		SAVEPOINT shared; LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE; SET LOCAL lock_timeout = '1500ms';
 		LOCK TABLE rosie.quad, rosie.term IN ACCESS EXCLUSIVE MODE;
 		SET LOCAL lock_timeout = 0; RELEASE shared`))
-	if state := sqlState(err); state == stateLockNotAvailable || state == stateDeadlock {
+	if state := pg.SQLState(err); state == pg.StateLockNotAvailable || state == pg.StateDeadlock {
 		_, err = conn.Exec(ctx, `ROLLBACK TO shared; RELEASE shared`)
 		return false, 0, err
 	} else if err != nil {
@@ -52,7 +53,7 @@ func (w *Writer) loadFirst(ctx context.Context, staged *stage) (done bool, inser
 	if inserted, err = w.fill(ctx, load, quads, indexes); err != nil {
 		return false, 0, err
 	}
-	if _, err := conn.Exec(ctx, s.qualify(`ANALYZE rosie.quad, rosie.term, rosie.predicate, rosie.block`+noTableScans)); err != nil {
+	if _, err := conn.Exec(ctx, s.qualify(`ANALYZE rosie.quad, rosie.term, rosie.predicate, rosie.block; `+noTableScans)); err != nil {
 		return false, 0, err
 	}
 	return true, inserted, s.measureWhole(ctx, conn)
@@ -182,11 +183,11 @@ func (s *Store) digest(ctx context.Context, load *resolved, predicates, blocks *
 		if err != nil {
 			return err
 		}
-		row, count := appendRowStart(nil, 5), uint64(degrees[0].quads)
+		row, count := pg.AppendRowStart(nil, 5), uint64(degrees[0].quads)
 		for _, word := range []uint64{p, count, 0, count} {
-			row = appendWordField(row, word)
+			row = pg.AppendWordField(row, word)
 		}
-		if err := predicates.Append(appendBytesField(row, figures)); err != nil {
+		if err := predicates.Append(pg.AppendBytesField(row, figures)); err != nil {
 			return err
 		}
 	}

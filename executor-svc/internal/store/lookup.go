@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
@@ -34,8 +35,8 @@ func (s *Snapshot) IDs(terms []rdf.Term) ([]int64, error) {
 	if len(missing) == 0 {
 		return ids, nil
 	}
-	s.wire.queue(s.store.form(findIDsSQL, shardedFindIDs), hashes)
-	if _, err := s.exchange(func(row [][]byte) { ids[missing[decodeID(row[0])-1]] = decodeID(row[1]) }); err != nil {
+	s.queue(s.store.form(findIDsSQL, shardedFindIDs), hashes)
+	if _, err := s.exchange(func(row [][]byte) { ids[missing[pg.DecodeInt64(row[0])-1]] = pg.DecodeInt64(row[1]) }); err != nil {
 		return nil, err
 	}
 	s.cache.addIDs(terms, ids, missing)
@@ -56,11 +57,11 @@ func (s *Snapshot) Terms(ids []int64, terms []rdf.Term, maxBytes int64) error {
 	}
 	wanted := table.SortedSet(table.Gather(ids, missing))
 	found := make([]rdf.Term, len(wanted))
-	s.wire.bind("", s.store.form(findTermsSQL, shardedFindTerms), s.freedom == Directed, wanted)
-	s.wire.execute("", 0)
+	s.bind("", s.store.form(findTermsSQL, shardedFindTerms), s.freedom == Directed, wanted)
+	s.wire.Execute("", 0)
 	next := 0
 	_, err := s.exchange(func(row [][]byte) {
-		if id := decodeID(row[0]); next == len(wanted) || wanted[next] != id {
+		if id := pg.DecodeInt64(row[0]); next == len(wanted) || wanted[next] != id {
 			next, _ = slices.BinarySearch(wanted, id)
 		}
 		if maxBytes -= int64(len(row[1])); maxBytes >= 0 {

@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 )
 
 // measureIfStale returns once no figures are out by a tenth. It takes no lock if none are.
@@ -24,7 +26,7 @@ func (s *Store) measureIfStale(ctx context.Context) error {
 }
 
 // measureChanges takes in the changes that writers have recorded, and measures again what has changed by a tenth.
-// Unless told to wait, it fails with stateLockNotAvailable while another is at it.
+// Unless told to wait, it fails with pg.StateLockNotAvailable while another is at it.
 func (s *Store) measureChanges(ctx context.Context, wait bool) error {
 	return s.underStatisticsLock(ctx, wait, func(conn *pgx.Conn) error {
 		if err := s.voidBlocks(ctx, conn); err != nil {
@@ -52,12 +54,12 @@ func (s *Store) measureChanges(ctx context.Context, wait bool) error {
 // underStatisticsLock runs work in one snapshot, which has all that the lock's last holder did.
 func (s *Store) underStatisticsLock(ctx context.Context, wait bool, work func(*pgx.Conn) error) error {
 	// Nothing is lost if this commit is: the work would be found undone, and done again.
-	begin := `BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL synchronous_commit = off` + noTimeouts + noTableScans + `;
-		LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE`
+	tx := long(pg.Tx{Isolation: pg.RepeatableRead, MayBlock: wait}, `SET LOCAL synchronous_commit = off`, noTableScans)
+	const lock = `LOCK TABLE rosie.statistics_lock IN EXCLUSIVE MODE`
 	if !wait {
-		return s.transact(ctx, begin+` NOWAIT`+giveWay, work)
+		return s.transact(ctx, tx.With(lock+` NOWAIT`, giveWay), work)
 	}
-	return s.transactAsWriter(ctx, begin, work)
+	return s.transact(ctx, tx.With(lock), work)
 }
 
 // measurePredicates measures the stale predicates, some at a time, and forgets those that have no quads left.

@@ -7,10 +7,10 @@ import (
 	"fmt"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 	"github.com/pressly/goose/v3/database"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
@@ -24,11 +24,10 @@ func (s *Store) migrate(ctx context.Context) error {
 		return err
 	}
 	// Connections of its own, since it needs two and the pool may have one.
-	settings := s.pool.Config()
-	if err := settings.BeforeConnect(ctx, settings.ConnConfig); err != nil {
+	db, err := s.cluster.Primary().OpenDB(ctx)
+	if err != nil {
 		return err
 	}
-	db := stdlib.OpenDB(*settings.ConnConfig)
 	defer func() { _ = db.Close() }()
 	table, err := database.NewStore(database.DialectPostgres, s.qualify("rosie.migration"))
 	if err != nil {
@@ -46,7 +45,7 @@ func (s *Store) migrate(ctx context.Context) error {
 		return err
 	}
 	defer func() { _ = guard.Rollback() }()
-	if _, err := guard.ExecContext(ctx, noTimeouts, pgx.QueryExecModeSimpleProtocol); err != nil {
+	if _, err := guard.ExecContext(ctx, pg.LiftTimeouts, pgx.QueryExecModeSimpleProtocol); err != nil {
 		return err
 	}
 	if _, err := guard.ExecContext(ctx, `SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, table.Tablename()); err != nil {
@@ -91,7 +90,7 @@ func (s *Store) migrations() ([]*goose.Migration, error) {
 			return nil, err
 		}
 		up := func(ctx context.Context, tx *sql.Tx) error {
-			_, err := tx.ExecContext(ctx, noTimeouts+"; "+s.qualify(string(text)), pgx.QueryExecModeSimpleProtocol)
+			_, err := tx.ExecContext(ctx, pg.LiftTimeouts+"; "+s.qualify(string(text)), pgx.QueryExecModeSimpleProtocol)
 			return err
 		}
 		migrations = append(migrations, goose.NewGoMigration(version, &goose.GoFunc{RunTx: up}, nil))

@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/block"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 )
 
 // A snapshot reads so many notes on a predicate, of so many quads each and in all. With more it leaves the blocks alone.
@@ -34,7 +35,7 @@ func (s *Snapshot) notesOn(predicate int64) *notes {
 	}
 	if s.notes[predicate] == nil {
 		s.notes[predicate] = new(notes)
-		s.wire.queue(notesSQL, predicate)
+		s.queue(notesSQL, predicate)
 	}
 	return s.notes[predicate]
 }
@@ -46,7 +47,7 @@ func (n *notes) take(array []byte) {
 		n.places = [2][]block.Place{}
 		return
 	}
-	ids := decodeIDs(array)
+	ids := pg.DecodeInt64s(array)
 	for i, object := range ids[len(ids)/2:] {
 		n.places[0] = append(n.places[0], block.Place{Key: ids[i], Other: object})
 		n.places[1] = append(n.places[1], block.Place{Key: object, Other: ids[i]})

@@ -1,12 +1,9 @@
 package store
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"log/slog"
 
-	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 )
 
 // Reading says how to read.
@@ -26,31 +23,26 @@ func (s *Store) Read(ctx context.Context, reading Reading, work func(*Snapshot) 
 	if err != nil {
 		return err
 	}
-	var inUse []*standby
-	for _, b := range s.standbys {
-		if b.term.Load() != nil {
-			inUse = append(inUse, b)
-		}
-	}
-	if len(inUse) > 0 {
-		turn := int(s.turn.Add(1) % uint64(len(inUse)))
-		for i := range inUse {
-			if done, err := s.readStandby(ctx, inUse[(turn+i)%len(inUse)], reading, after, work); done {
+	return s.cluster.Read(ctx, reading.Repeatable, func(ctx context.Context, server *pg.Server) error {
+		standby := server != s.cluster.Primary()
+		if !standby && after == (receipt{}) {
+			if done, err := s.readAssuming(ctx, reading, work); done {
 				return err
 			}
 		}
-	}
-	if after == (receipt{}) {
-		if done, err := s.readAssuming(ctx, reading, work); done {
+		snapshot, err := s.begin(ctx, server, reading, after)
+		if err != nil && standby && !pg.WasStopped(err) {
+			return pg.TryNext(err)
+		} else if err != nil {
 			return err
 		}
-	}
-	snapshot, err := s.begin(ctx, s.pool, 0, reading, after)
-	if err != nil {
+		defer snapshot.Close()
+		err = work(snapshot)
+		if err != nil && standby && pg.IsUnavailable(snapshot.wire.Err()) {
+			return snapshot.wire.Err()
+		}
 		return err
-	}
-	defer snapshot.Close()
-	return work(snapshot)
+	})
 }
 
 // readAssuming reports whether the outcome stands. It does not if the cache was for another history, or the connection
@@ -64,39 +56,5 @@ func (s *Store) readAssuming(ctx context.Context, reading Reading, work func(*Sn
 	if err = work(snapshot); err == nil {
 		err = snapshot.confirm()
 	}
-	return !snapshot.wrong || ctx.Err() != nil || wasStopped(err), err
-}
-
-var errLeftOut = errors.New("it was left out")
-
-// readStandby reports whether the outcome stands, or another server should be tried.
-func (s *Store) readStandby(ctx context.Context, b *standby, reading Reading, after receipt, work func(*Snapshot) error) (bool, error) {
-	term := b.term.Load()
-	if term == nil {
-		return false, nil
-	}
-	// An answer under way may end on a standby that lags, but would wait in vain for one that is silent.
-	attempt, abandon := context.WithCancelCause(ctx)
-	defer abandon(nil)
-	defer context.AfterFunc(term.heard, func() { abandon(errSilent) })()
-	defer context.AfterFunc(term.inUse, func() {
-		if reading.Repeatable() {
-			abandon(errLeftOut)
-		}
-	})()
-	snapshot, err := s.begin(attempt, b.pool, b.number, reading, after)
-	if err != nil {
-		return ctx.Err() != nil || wasStopped(err), err
-	}
-	defer snapshot.Close()
-	err = work(snapshot)
-	if err == nil || ctx.Err() != nil || attempt.Err() == nil && !hasReason(snapshot.wire.failed, fault.Unavailable) {
-		return true, err
-	}
-	err = cmp.Or(context.Cause(attempt), err)
-	if !reading.Repeatable() {
-		return true, fault.New(fault.Unavailable, "the standby failed in the middle of the answer: %v", err)
-	}
-	slog.InfoContext(ctx, "a query failed on a standby, and is run again", "standby", b.address, "error", err)
-	return false, err
+	return !snapshot.wrong || ctx.Err() != nil || pg.WasStopped(err), err
 }

@@ -45,7 +45,7 @@ const BlocksSQL = `SELECT b.* FROM unnest($3::uuid[], $4::uuid[]) k (first, last
 	`AND width_bucket(high, $5::uuid[]) >= width_bucket(low, $5) | 1 ORDER BY high OFFSET 0) b`
 
 // ReadsBlocks reports whether Scan may be used. A writer's may not: to read the notes is to conflict with all others.
-func (s *Snapshot) ReadsBlocks() bool { return s.pool != nil && s.freedom == Directed }
+func (s *Snapshot) ReadsBlocks() bool { return s.server != nil && s.freedom == Directed }
 
 // Scan emits the wanted quads from the predicate's blocks, and from the index where those are not up to date. It
 // reports false, having emitted nothing, if the blocks are of no use.
@@ -54,8 +54,8 @@ func (s *Snapshot) Scan(scan Scan, emit func(*table.Table) error) (done bool, er
 	if written.anywhere {
 		return false, nil
 	}
-	portal := s.openPortal()
-	defer s.closePortal()
+	portal := s.wire.OpenPortal()
+	defer s.wire.ClosePortal()
 	var firsts, lasts, bounds [][16]byte
 	for _, span := range scan.spans(scan.Leap) {
 		firsts, lasts = append(firsts, span.Low.Bytes()), append(lasts, span.High.Bytes())
@@ -64,13 +64,13 @@ func (s *Snapshot) Scan(scan Scan, emit func(*table.Table) error) (done bool, er
 		bounds = append(bounds, span.Low.Bytes(), span.High.Next().Bytes())
 	}
 	scan.Record(BlocksSQL)
-	s.wire.bind(portal, BlocksSQL, true, scan.Predicate, scan.ByObject, firsts, lasts, bounds)
+	s.bind(portal, BlocksSQL, true, scan.Predicate, scan.ByObject, firsts, lasts, bounds)
 
 	r := newScanReader(scan, written)
 	defer r.close()
 	rows := s.store.blockRows
 	for blocks, more, first := scan.First/rows+1, true, true; more; blocks, first = min(4*blocks, scan.Most/rows+1), false {
-		s.wire.execute(portal, blocks)
+		s.wire.Execute(portal, blocks)
 		if more, err = s.exchange(r.take); err != nil || r.err != nil {
 			return true, cmp.Or(err, r.err)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
@@ -44,7 +45,7 @@ func (s *Store) distribute(ctx context.Context) error {
 	if err := s.pool.QueryRow(ctx, isDistributed, quad).Scan(&s.citus); s.citus || err != nil {
 		return err
 	}
-	return s.transact(ctx, beginSoleWrite+noTimeouts, func(conn *pgx.Conn) error {
+	return s.transact(ctx, long(beginSoleWrite), func(conn *pgx.Conn) error {
 		if err := conn.QueryRow(ctx, isDistributed, quad).Scan(&s.citus); s.citus || err != nil {
 			return err
 		}
@@ -66,13 +67,21 @@ func (s *Store) distribute(ctx context.Context) error {
 	})
 }
 
-const (
-	// Each connection to a worker would keep a snapshot of its own age, and one for terms could be older than one for
-	// the quads that use them. The lock is left out as it would be sent to every worker.
-	beginShardedRead = `BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY`
-	// Each of these must be sent on its own, as Citus passes on the whole text in which it finds a SET.
-	beginShardedQuery = beginShardedRead + `; SET LOCAL citus.propagate_set_commands = 'local'; SET LOCAL jit = off`
+// beginRead returns the transaction in which the store is read.
+func (s *Store) beginRead() pg.Tx {
+	if s.sharded {
+		// Each connection to a worker would keep a snapshot of its own age, and one for terms could be older than one for
+		// the quads that use them. The lock is left out as it would be sent to every worker.
+		return pg.Tx{ReadOnly: true}
+	}
+	return beginRead
+}
 
+// shardedQueryPrelude is only for a pg.Wire, which sends each statement on its own: Citus passes on the whole text in
+// which it finds a SET.
+var shardedQueryPrelude = []string{`SET LOCAL citus.propagate_set_commands = 'local'`, noJIT}
+
+const (
 	shardedFindIDs    = `SELECT k.place, d.id FROM unnest($1::uuid[]) WITH ORDINALITY k (hash, place) JOIN rosie.term d USING (hash)`
 	shardedFindTerms  = `SELECT id, term FROM rosie.term WHERE id = ANY ((SELECT $1::bigint[])::bigint[])`
 	shardedFindHashes = `SELECT hash, id FROM rosie.term WHERE hash = ANY ($1::uuid[])`
@@ -131,7 +140,7 @@ func (s *Store) compactShards(ctx context.Context) (dropped uint64, err error) {
 	const newEpoch = `UPDATE rosie.meta SET epoch = gen_random_uuid()`
 	for after, more := int64(0), true; more; {
 		var unused []int64
-		err := s.transactAsWriter(ctx, beginSoleWrite+noTimeouts, func(conn *pgx.Conn) (err error) {
+		err := s.transact(ctx, long(beginSoleWrite), func(conn *pgx.Conn) (err error) {
 			ids := func(sql string, args ...any) ([]int64, error) {
 				rows, _ := conn.Query(ctx, s.qualify(sql), append([]any{planAnew}, args...)...)
 				return pgx.CollectRows(rows, pgx.RowTo[int64])
@@ -163,7 +172,7 @@ func (s *Store) compactShards(ctx context.Context) (dropped uint64, err error) {
 			_, err = s.pool.Exec(context.WithoutCancel(ctx), s.qualify(newEpoch))
 		}
 		if err != nil {
-			return dropped, classify(err)
+			return dropped, pg.Classify(err)
 		}
 	}
 	return dropped, nil

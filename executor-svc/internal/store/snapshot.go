@@ -5,13 +5,9 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
-
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/sqlgen"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
 	"github.com/rosie-sparql/rosie/services/rdf"
@@ -66,7 +62,7 @@ var openSQL, resetSQL = func() (open [3]string, reset string) {
 // Snapshot reads one state of the store, on one connection. It is for one goroutine.
 type Snapshot struct {
 	ctx     context.Context
-	wire    wire
+	wire    *pg.Wire
 	store   *Store
 	freedom Freedom
 	cache   *dictionary
@@ -74,37 +70,34 @@ type Snapshot struct {
 	named map[int64]rdf.Term
 	// notes is by predicate.
 	notes map[int64]*notes
-	// portals counts the statements that are delivering rows.
-	portals int
-	// unwatch stops watching the context, and reports whether that was in time.
-	unwatch func() bool
-	finish  func()
+	// inWrite is whether the transaction is a writer's, and goes on after the snapshot.
+	inWrite bool
 
 	// assuming is whether the cache was chosen before the history was read. See Store.Read.
 	assuming, wrong bool
-	// pool, if set, may lend the connection for a twin, which reads the snapshot with the name exported.
-	pool     *pgxpool.Pool
+	// server, if set, may lend the connection for a twin, which reads the snapshot with the name exported.
+	server   *pg.Server
 	twin     *Snapshot
 	exported string
 }
 
 // begin begins a read-only transaction on a server, which must have a write. When ctx ends, whatever runs in it is
 // cancelled.
-func (s *Store) begin(ctx context.Context, pool *pgxpool.Pool, server int, reading Reading, after receipt) (*Snapshot, error) {
-	for attempt := int32(0); ; attempt++ {
-		held, err := pool.Acquire(ctx)
+func (s *Store) begin(ctx context.Context, server *pg.Server, reading Reading, after receipt) (*Snapshot, error) {
+	for attempt := 0; ; attempt++ {
+		snapshot, err := s.beginIn(ctx, server, reading.Freedom)
 		if err != nil {
-			return nil, classify(err)
+			return nil, err
 		}
-		snapshot := s.beginIn(ctx, pool, held, reading.Freedom)
 		history, err := snapshot.open(after)
 		if err == nil {
-			snapshot.cache = reading.Cache.dictionary(server, history)
+			snapshot.cache = reading.Cache.dictionary(server.Number(), history)
 			return snapshot, nil
 		}
 		snapshot.Close()
-		// A connection may have died in the pool. Each such one is dropped as it is found.
-		if ctx.Err() != nil || errors.Is(err, errWriteMissing) || wasStopped(err) || attempt >= pool.Stat().MaxConns() {
+		// A connection's prepared statements may not suit tables that were restored. Each such one is dropped as it is found.
+		_, connections := server.Usage()
+		if ctx.Err() != nil || errors.Is(err, errWriteMissing) || pg.WasStopped(err) || attempt >= connections {
 			return nil, err
 		}
 	}
@@ -117,45 +110,30 @@ func (s *Store) beginAssuming(ctx context.Context, reading Reading) (*Snapshot, 
 	if cache == nil || s.Sharded() {
 		return nil, nil
 	}
-	held, err := s.pool.Acquire(ctx)
+	snapshot, err := s.beginIn(ctx, s.cluster.Primary(), reading.Freedom)
 	if err != nil {
-		return nil, classify(err)
+		return nil, err
 	}
-	snapshot := s.beginIn(ctx, s.pool, held, reading.Freedom)
-	snapshot.wire.queue(openSQL[reading.Freedom])
+	snapshot.queue(openSQL[reading.Freedom])
 	snapshot.cache, snapshot.assuming = cache, true
 	return snapshot, nil
 }
 
 // beginIn queues the beginning of a read-only transaction.
-func (s *Store) beginIn(ctx context.Context, pool *pgxpool.Pool, held *pgxpool.Conn, freedom Freedom) *Snapshot {
-	snapshot := s.snapshotIn(ctx, held, freedom)
-	if !s.Sharded() {
-		snapshot.pool = pool
+func (s *Store) beginIn(ctx context.Context, server *pg.Server, freedom Freedom) (_ *Snapshot, err error) {
+	snapshot, tx := &Snapshot{ctx: ctx, store: s, freedom: freedom}, s.beginRead()
+	if s.sharded {
+		tx = tx.With(shardedQueryPrelude...)
+	} else {
+		snapshot.server = server
 	}
-	for statement := range strings.SplitSeq(s.form(beginRead, beginShardedQuery), "; ") {
-		snapshot.wire.queue(statement)
-	}
-	return snapshot
-}
-
-// snapshotIn returns a snapshot that ends its transaction and gives its connection back.
-func (s *Store) snapshotIn(ctx context.Context, held *pgxpool.Conn, freedom Freedom) *Snapshot {
-	snapshot := s.snapshotOn(ctx, held.Conn(), freedom)
-	snapshot.finish = func() {
-		// The answer need not wait for this.
-		go func() {
-			defer held.Release()
-			snapshot.end("COMMIT")
-		}()
-	}
-	return snapshot
+	snapshot.wire, err = server.Begin(ctx, s.qualifyPrelude(tx))
+	return snapshot, err
 }
 
 // Snapshot reads what the writer's transaction sees. The writer must not be used until it is closed.
 func (w *Writer) Snapshot(ctx context.Context, cacheBytes int64, freedom Freedom) (*Snapshot, error) {
-	snapshot := w.store.snapshotOn(ctx, w.conn, freedom)
-	snapshot.finish = func() { snapshot.end(resetSQL) }
+	snapshot := &Snapshot{ctx: ctx, wire: pg.WireOn(ctx, w.conn), store: w.store, freedom: freedom, inWrite: true}
 	// The ids that this transaction made may never be committed, so they stay out of the shared cache.
 	snapshot.cache = newDictionary(cacheBytes)
 	if _, err := snapshot.open(receipt{}); err != nil {
@@ -165,32 +143,17 @@ func (w *Writer) Snapshot(ctx context.Context, cacheBytes int64, freedom Freedom
 	return snapshot, nil
 }
 
-func (s *Store) snapshotOn(ctx context.Context, conn *pgx.Conn, freedom Freedom) *Snapshot {
-	snapshot := &Snapshot{ctx: ctx, wire: wire{conn: conn.PgConn(), qualify: s.qualify}, store: s, freedom: freedom}
-	if conn.PgConn().CustomData()[preparesKey] != nil {
-		snapshot.wire.prepared = preparedOn(conn.PgConn())
-	}
-	done, interrupted := make(chan struct{}), make(chan struct{})
-	stop := context.AfterFunc(ctx, func() {
-		defer close(interrupted)
-		snapshot.wire.interrupt(done)
-	})
-	snapshot.unwatch = func() bool {
-		if stop() {
-			return true
-		}
-		close(done)
-		<-interrupted
-		return false
-	}
-	return snapshot
+func (s *Snapshot) queue(sql string, args ...any) { s.wire.Queue(s.store.qualify(sql), args...) }
+
+func (s *Snapshot) bind(portal, sql string, keep bool, args ...any) {
+	s.wire.Bind(portal, s.store.qualify(sql), keep, args...)
 }
 
 func (s *Snapshot) open(after receipt) (history string, err error) {
-	s.wire.queue(openSQL[s.freedom])
+	s.queue(openSQL[s.freedom])
 	has := after == receipt{}
 	if !has {
-		s.wire.queue(hasReceiptSQL, after.number, after.nonce)
+		s.queue(hasReceiptSQL, after.number, after.nonce)
 	}
 	_, err = s.exchange(func(row [][]byte) {
 		if history == "" {
@@ -212,21 +175,10 @@ func (s *Snapshot) Close() {
 	if s.twin != nil {
 		s.twin.Close()
 	}
-	if !s.unwatch() {
-		// A cancel request may still be on its way, and must not hit another query.
-		s.wire.failed = s.ctx.Err()
+	if s.inWrite {
+		s.queue(resetSQL)
 	}
-	s.finish()
-}
-
-// end runs a last statement, or closes the connection if it is not fit for more.
-func (s *Snapshot) end(sql string) {
-	conn := s.wire.conn
-	_ = conn.Conn().SetDeadline(time.Now().Add(5 * time.Second)) // If it fails, so does the exchange.
-	s.wire.queue(sql)
-	if _, err := s.wire.exchange(func([][]byte) {}); err != nil || conn.Conn().SetDeadline(time.Time{}) != nil {
-		_ = conn.Close(context.Background()) // It is closed whatever it says.
-	}
+	s.wire.Close()
 }
 
 var errWrongHistory = errors.New("the dictionary is not the one that was cached")
@@ -255,23 +207,8 @@ func (s *Snapshot) exchange(row func([][]byte)) (more bool, err error) {
 		}
 		return more, err
 	}
-	if s.ctx.Err() == nil {
-		more, err = s.wire.exchange(row)
-	}
-	if s.ctx.Err() != nil {
-		s.wire.failed = s.ctx.Err()
-		return false, s.ctx.Err()
-	}
-	return more, classify(err)
+	return s.wire.Exchange(row)
 }
-
-// openPortal returns the name for a statement that delivers rows until closePortal is called.
-func (s *Snapshot) openPortal() string {
-	s.portals++
-	return "rosie" + strconv.Itoa(s.portals)
-}
-
-func (s *Snapshot) closePortal() { s.portals-- }
 
 // MaxBatch is the most rows that a statement delivers at a time.
 const MaxBatch = 1 << 15
@@ -279,12 +216,12 @@ const MaxBatch = 1 << 15
 // Run runs a statement, and emits its rows in batches that grow from first rows up to MaxBatch. With a first of 0 all
 // come at once, which lets PostgreSQL work in parallel. The snapshot may be used inside emit.
 func (s *Snapshot) Run(statement *sqlgen.Statement, first int, emit func(*table.Table) error) error {
-	portal := s.openPortal()
-	defer s.closePortal()
-	s.wire.bind(portal, statement.SQL, s.freedom == Directed, statement.Args...)
+	portal := s.wire.OpenPortal()
+	defer s.wire.ClosePortal()
+	s.bind(portal, statement.SQL, s.freedom == Directed, statement.Args...)
 	for size, more := min(first, MaxBatch), true; more; size = min(4*size, MaxBatch) {
 		batch := table.New(statement.Columns)
-		s.wire.execute(portal, size)
+		s.wire.Execute(portal, size)
 		var err error
 		more, err = s.exchange(func(row [][]byte) {
 			if statement.Packed {
@@ -296,7 +233,7 @@ func (s *Snapshot) Run(statement *sqlgen.Statement, first int, emit func(*table.
 				return
 			}
 			for i, value := range row {
-				batch.Cols[i] = append(batch.Cols[i], decodeID(value))
+				batch.Cols[i] = append(batch.Cols[i], pg.DecodeInt64(value))
 			}
 			batch.Len++
 		})

@@ -10,6 +10,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/bulk"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/services/rows"
 )
 
@@ -216,7 +217,7 @@ func (r *resolved) sortQuads(ctx context.Context) error {
 }
 
 // newTerms gives the rows of the terms that the store lacks, in order of id.
-func (r *resolved) newTerms() (rowSource, error) {
+func (r *resolved) newTerms() (pg.RowSource, error) {
 	items, err := r.terms.Items()
 	aliases := r.aliases.Sorted()
 	var number uint64
@@ -229,7 +230,7 @@ func (r *resolved) newTerms() (rowSource, error) {
 				return out, err
 			}
 			if number++; !aliases.Valid() || aliases.Record()[0] != number {
-				return append(appendWordField(appendRowStart(out, 6), r.base+number), fields...), nil
+				return append(pg.AppendWordField(pg.AppendRowStart(out, 6), r.base+number), fields...), nil
 			}
 			aliases.Next()
 		}
@@ -237,7 +238,7 @@ func (r *resolved) newTerms() (rowSource, error) {
 	}, err
 }
 
-// endOf returns what ends a rowSource that has come to the end of a cursor.
+// endOf returns what ends a pg.RowSource that has come to the end of a cursor.
 func endOf(cursor *bulk.Cursor) error {
 	if err := cursor.Err(); err != nil {
 		return err

@@ -10,6 +10,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 )
 
 // Statistics describes the data, over all graphs. It must not be changed. Figures are measured again when a tenth of
@@ -64,27 +66,21 @@ func (s *Store) Statistics() *Statistics { return s.statistics.Load() }
 
 // keepStatistics measures and packs what has changed, unless another process is at it, and reads what anyone has measured.
 func (s *Store) keepStatistics(ctx context.Context) {
-	ticker := time.NewTicker(pollInterval)
-	defer ticker.Stop()
 	var turn packing
-	for failing := false; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	var failing bool
+	s.cluster.Poll(ctx, pollInterval, func(ctx context.Context) {
 		err := cmp.Or(s.pollStatistics(ctx, &turn), s.pruneReceipts(ctx))
 		if err != nil && !failing && ctx.Err() == nil {
-			slog.WarnContext(ctx, "cannot refresh statistics; will keep trying", "error", classify(err))
+			slog.WarnContext(ctx, "cannot refresh statistics; will keep trying", "error", pg.Classify(err))
 		}
 		failing = err != nil
-	}
+	})
 }
 
 // pollStatistics is one round of keepStatistics.
 func (s *Store) pollStatistics(ctx context.Context, turn *packing) error {
 	var pending, void bool
-	err := s.transact(ctx, `BEGIN`+giveWay, func(conn *pgx.Conn) error {
+	err := s.transact(ctx, pg.Tx{}.With(giveWay), func(conn *pgx.Conn) error {
 		return conn.QueryRow(ctx, s.qualify(`
 			SELECT writable AND (SELECT min(p) FROM rosie.change) IS NOT NULL,
 				writable AND (SELECT min(p) FROM rosie.block WHERE data IS NULL) IS NOT NULL
@@ -98,18 +94,18 @@ func (s *Store) pollStatistics(ctx context.Context, turn *packing) error {
 		turn.rested = start.Add(10 * time.Since(start))
 	}
 	unlessLocked := func(err error) error {
-		if sqlState(err) == stateLockNotAvailable {
+		if pg.SQLState(err) == pg.StateLockNotAvailable {
 			return nil
 		}
 		return err
 	}
-	reloading := s.transact(ctx, `BEGIN`+giveWay, func(conn *pgx.Conn) error { return s.readStatistics(ctx, conn) })
+	reloading := s.transact(ctx, pg.Tx{}.With(giveWay), func(conn *pgx.Conn) error { return s.readStatistics(ctx, conn) })
 	return cmp.Or(unlessLocked(err), unlessLocked(reloading))
 }
 
 // giveWay follows the BEGIN of work in the background. That then ends before PostgreSQL looks for a deadlock, for which
 // it might end an operator's restore instead.
-const giveWay = `; SET LOCAL lock_timeout = '200ms'`
+const giveWay = `SET LOCAL lock_timeout = '200ms'`
 
 func (s *Store) reloadStatistics(ctx context.Context) error {
 	return s.pool.AcquireFunc(ctx, func(held *pgxpool.Conn) error { return s.readStatistics(ctx, held.Conn()) })

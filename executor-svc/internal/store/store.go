@@ -4,8 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
-	"errors"
-	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -15,6 +14,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
@@ -41,6 +41,7 @@ type Config struct {
 
 // Store is a dataset in PostgreSQL. It is safe for concurrent use, also beside other processes.
 type Store struct {
+	cluster *pg.Cluster
 	// pool is the primary's.
 	pool *pgxpool.Pool
 	// schema is quoted.
@@ -53,13 +54,6 @@ type Store struct {
 	blockRows  int
 	tinyBlocks bool
 
-	standbys []*standby
-	// turn counts the queries that were spread over them, and due is the write that each must have.
-	turn atomic.Uint64
-	due  atomic.Pointer[receipt]
-
-	// writers keeps connections free for readers while writers wait for a lock.
-	writers *semaphore.Weighted
 	// largeLoads bounds the memory of loads taken together.
 	largeLoads *semaphore.Weighted
 
@@ -78,29 +72,19 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	if len(name) > 63 || strings.ContainsRune(name, 0) {
 		return nil, fault.New(fault.Invalid, "the schema name %q is over 63 bytes or has a NUL", name)
 	}
-	settings, err := poolSettings(config.DSN, config.Connections)
+	cluster, err := pg.Open(ctx, pg.Config{
+		DSN: config.DSN, Standbys: config.Standbys, MaxStandbyLag: config.MaxStandbyLag, Connections: config.Connections,
+	})
 	if err != nil {
 		return nil, err
 	}
-	// A mistake here is to be told at once, also while the primary is away.
-	standbys := make([]*pgxpool.Config, len(config.Standbys))
-	for i, dsn := range config.Standbys {
-		if standbys[i], err = poolSettings(dsn, config.Connections); err != nil {
-			return nil, fmt.Errorf("standby %d: %w", i+1, err)
-		}
-	}
-	seekPrimary(settings.ConnConfig)
-	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), settings)
-	if err != nil {
-		return nil, classify(err)
-	}
 	s := &Store{
-		pool:       pool,
+		cluster:    cluster,
+		pool:       cluster.Primary().Pool(),
 		schema:     pgx.Identifier{name}.Sanitize(),
 		tempDir:    config.TempDir,
 		budget:     defaultBudget,
 		blockRows:  blockRows,
-		writers:    semaphore.NewWeighted(int64(max(1, settings.MaxConns/2))),
 		largeLoads: semaphore.NewWeighted(maxLargeLoads),
 		revision:   -1,
 	}
@@ -113,106 +97,71 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	if s.sharded = s.citus || config.AsIfSharded; err == nil {
 		err = s.reloadStatistics(ctx)
 	}
+	if err == nil && s.citus && len(config.Standbys) > 0 {
+		err = errStandbyOnCitus
+	}
+	if err == nil {
+		err = cluster.WatchStandbys(ctx, pg.Progress{Latest: s.lastToken, Has: s.hasToken})
+	}
 	if err != nil {
-		pool.Close()
-		return nil, classify(err)
+		cluster.Close()
+		return nil, pg.Classify(err)
 	}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.background.Go(func() { s.keepStatistics(ctx) })
-	if err := s.openStandbys(ctx, standbys, config.MaxStandbyLag); err != nil {
-		s.Close()
-		return nil, classify(err)
-	}
-	context.AfterFunc(ctx, s.observePools())
 	return s, nil
 }
+
+// On Citus the quads are the workers', while a standby's receipts and dictionary epoch tell only how far it has followed
+// the coordinator. Tokens would promise nothing, and cached ids could outlive their terms.
+var errStandbyOnCitus = fault.New(fault.Unsupported,
+	"--standby can't be used with tables that Citus distributes; leave it out, and add workers to serve more queries")
 
 // Close waits for the calls in progress, and disconnects.
 func (s *Store) Close() {
 	s.stop()
 	s.background.Wait()
-	s.closeStandbys()
-	s.pool.Close()
+	s.cluster.Close()
 }
 
-// Ping reports whether there is a server to run queries on. One whose connections are all at work is busy, which
-// is no failure.
-func (s *Store) Ping(ctx context.Context) error {
-	for _, b := range s.standbys {
-		if b.term.Load() != nil {
-			return nil
-		}
-	}
-	busy := func() bool {
-		stat := s.pool.Stat()
-		return stat.AcquiredConns() >= stat.MaxConns()
-	}
-	if busy() {
-		return nil
-	}
-	err := s.pool.Ping(ctx)
-	if errors.Is(err, context.DeadlineExceeded) && busy() {
-		return nil
-	}
-	return classify(err)
-}
+// Ping reports whether there is a server to run queries on.
+func (s *Store) Ping(ctx context.Context) error { return s.cluster.Ping(ctx) }
 
 // qualify puts the store's schema in the place of each "rosie." in a statement.
 func (s *Store) qualify(sql string) string { return strings.ReplaceAll(sql, "rosie.", s.schema+".") }
 
 // The ways to begin a transaction. Each takes its locks before its snapshot, so it sees all that the last holder did.
 // Locks are always taken in the order write_lock, statistics_lock, quad, term.
-const (
-	beginRead = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; LOCK TABLE rosie.quad, rosie.term IN ACCESS SHARE MODE`
+var (
+	beginRead = pg.Tx{Isolation: pg.RepeatableRead, ReadOnly: true}.With(`LOCK TABLE rosie.quad, rosie.term IN ACCESS SHARE MODE`)
 	// Shared writers run side by side, and PostgreSQL fails those that conflict.
-	beginSharedWrite = `BEGIN ISOLATION LEVEL SERIALIZABLE; LOCK TABLE rosie.write_lock IN ROW SHARE MODE`
+	beginSharedWrite = pg.Tx{Isolation: pg.Serializable, MayBlock: true}.With(`LOCK TABLE rosie.write_lock IN ROW SHARE MODE`)
 	// A sole writer can conflict with nobody, and sees the same data in each statement. It does not hold up readers.
-	beginSoleWrite = `BEGIN ISOLATION LEVEL READ COMMITTED; LOCK TABLE rosie.write_lock IN EXCLUSIVE MODE`
+	beginSoleWrite = pg.Tx{MayBlock: true}.With(`LOCK TABLE rosie.write_lock IN EXCLUSIVE MODE`)
 )
+
+const noJIT = `SET LOCAL jit = off`
+
+// long returns a transaction for work on a whole store, with more statements in its prelude.
+func long(tx pg.Tx, prelude ...string) pg.Tx {
+	tx.Long = true
+	return tx.With(noJIT).With(prelude...)
+}
 
 // planAnew, as a statement's first argument, keeps PostgreSQL from reusing a plan made when the tables were small.
 const planAnew = pgx.QueryExecModeCacheDescribe
 
-// transact runs work in a transaction, which it commits unless work fails.
-func (s *Store) transact(ctx context.Context, begin string, work func(*pgx.Conn) error) error {
-	var stale bool
-	attempt := func(held *pgxpool.Conn) error {
-		tx, err := held.BeginTx(ctx, pgx.TxOptions{BeginQuery: s.qualify(begin)})
-		if err != nil {
-			stale = held.Conn().IsClosed() && !wasStopped(err) || sqlState(err) == stateReadOnly
-			return err
-		}
-		defer func() {
-			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-			defer cancel()
-			_ = tx.Rollback(ctx) // If it fails the connection is closed, which does as well.
-		}()
-		if err := work(held.Conn()); err != nil {
-			return err
-		}
-		return tx.Commit(ctx)
-	}
-	err := s.pool.AcquireFunc(ctx, attempt)
-	if stale && ctx.Err() == nil {
-		// The pool's connections are to a server that has died, or is the primary no more. Nothing was begun.
-		s.pool.Reset()
-		err = s.pool.AcquireFunc(ctx, attempt)
-	} else if sqlState(err) == stateReadOnly {
-		s.pool.Reset()
-	}
-	if err != nil && ctx.Err() != nil {
-		return ctx.Err()
-	}
-	return err
+// transact runs work in a transaction on the primary, which it commits unless work fails.
+func (s *Store) transact(ctx context.Context, tx pg.Tx, work func(*pgx.Conn) error) error {
+	return s.cluster.Primary().Transact(ctx, s.qualifyPrelude(tx), work)
 }
 
-// transactAsWriter is transact for a transaction that may wait long for write_lock or statistics_lock.
-func (s *Store) transactAsWriter(ctx context.Context, begin string, work func(*pgx.Conn) error) error {
-	if err := s.writers.Acquire(ctx, 1); err != nil {
-		return err
+func (s *Store) qualifyPrelude(tx pg.Tx) pg.Tx {
+	tx.Prelude = slices.Clone(tx.Prelude)
+	for i, statement := range tx.Prelude {
+		tx.Prelude[i] = s.qualify(statement)
 	}
-	defer s.writers.Release(1)
-	return s.transact(ctx, begin, work)
+	return tx
 }
 
 // hashOf returns the key by which the dictionary finds a term.

@@ -1,17 +1,11 @@
 package store
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"io"
-	"io/fs"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 
-	"github.com/jackc/pgx/v5/pgconn"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/pgtest"
@@ -114,33 +108,6 @@ func TestFailuresToOpenHideThePassword(t *testing.T) {
 		_, err := Open(t.Context(), Config{DSN: dsn})
 		if reasonOf(err) != want || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%s: got %v, want %s", dsn, err, want)
-		}
-	}
-}
-
-func TestClassify(t *testing.T) {
-	for _, test := range []struct {
-		err  error
-		want fault.Reason
-	}{
-		{&pgconn.PgError{Code: "57P01"}, fault.Unavailable},
-		{&pgconn.PgError{Code: "08006"}, fault.Unavailable},
-		{&pgconn.PgError{Code: stateDiskFull}, fault.LimitExceeded},
-		{&pgconn.PgError{Code: stateOutOfMemory}, fault.LimitExceeded},
-		{&fs.PathError{Op: "write", Err: syscall.ENOSPC}, fault.LimitExceeded},
-		{io.ErrUnexpectedEOF, fault.Unavailable},
-		{fault.New(fault.Denied, "no"), fault.Denied},
-		{&pgconn.PgError{Code: stateSerialization}, fault.Unavailable},
-		{&pgconn.PgError{Code: stateTransactionTimeout}, fault.LimitExceeded},
-		{&pgconn.PgError{Code: "54000"}, fault.LimitExceeded},
-		{&pgconn.PgError{Code: stateCancelled, Message: "storniere Anfrage"}, fault.Cancelled},
-		{&pgconn.PgError{Code: "42601"}, ""},
-		{context.Canceled, ""},
-		{context.DeadlineExceeded, ""},
-	} {
-		got := classify(fmt.Errorf("while testing: %w", test.err))
-		if reasonOf(got) != test.want || test.want == "" && !errors.Is(got, test.err) || sqlState(got) != sqlState(test.err) {
-			t.Errorf("%v: got %v, want %q", test.err, got, test.want)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
@@ -19,7 +20,7 @@ const predicateCounts = `(
 // Summary tells how much is stored, as of one snapshot. Only the number of terms in a large dictionary is an estimate.
 func (s *Store) Summary(ctx context.Context) (*rosiev1.GetStatisticsResponse, error) {
 	summary := new(rosiev1.GetStatisticsResponse)
-	err := s.transact(ctx, s.form(beginRead, beginShardedRead)+`; SET LOCAL jit = off`, func(conn *pgx.Conn) error {
+	err := s.transact(ctx, s.beginRead().With(noJIT), func(conn *pgx.Conn) error {
 		err := s.measureSizes(ctx, conn, summary)
 		if err != nil {
 			return err
@@ -32,7 +33,7 @@ func (s *Store) Summary(ctx context.Context) (*rosiev1.GetStatisticsResponse, er
 		return errors.Join(err, other)
 	})
 	if err != nil {
-		return nil, classify(err)
+		return nil, pg.Classify(err)
 	}
 	return summary, nil
 }

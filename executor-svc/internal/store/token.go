@@ -7,6 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
@@ -36,7 +37,25 @@ func (w *Writer) sign(ctx context.Context) (string, error) {
 	var r receipt
 	err := w.conn.QueryRow(ctx, w.store.qualify(`INSERT INTO rosie.receipt DEFAULT VALUES RETURNING number, nonce`)).
 		Scan(&r.number, &r.nonce)
-	return hex.EncodeToString(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(r.number)), uint64(r.nonce))), err
+	return r.token(), err
+}
+
+func (r receipt) token() string {
+	return hex.EncodeToString(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(r.number)), uint64(r.nonce)))
+}
+
+func (s *Store) lastToken(ctx context.Context, conn *pgx.Conn) (string, error) {
+	var r receipt
+	err := conn.QueryRow(ctx, s.qualify(lastReceiptSQL), planAnew).Scan(&r.number, &r.nonce)
+	return r.token(), err
+}
+
+func (s *Store) hasToken(ctx context.Context, conn *pgx.Conn, token string) (has bool, err error) {
+	r, err := parseToken(token)
+	if err == nil {
+		err = conn.QueryRow(ctx, s.qualify(hasReceiptSQL), planAnew, r.number, r.nonce).Scan(&has)
+	}
+	return has, err
 }
 
 func parseToken(token string) (r receipt, err error) {
@@ -62,7 +81,7 @@ func (s *Store) pruneReceipts(ctx context.Context) error {
 	if err != nil || !due {
 		return err
 	}
-	return s.transact(ctx, `BEGIN ISOLATION LEVEL READ COMMITTED`, func(conn *pgx.Conn) error {
+	return s.transact(ctx, pg.Tx{}, func(conn *pgx.Conn) error {
 		_, err := conn.Exec(ctx, s.qualify(pruneReceiptsSQL), planAnew)
 		return err
 	})

@@ -1,12 +1,12 @@
 package store
 
 import (
-	"context"
 	"errors"
 	"regexp"
 	"sync/atomic"
 	"time"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/sqlgen"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
 )
@@ -44,7 +44,7 @@ func (s *Snapshot) RunAll(statements []*sqlgen.Statement, emit func(*table.Table
 	}
 	err := work(s)
 	if twinErr := <-shared; err == nil && twinErr != nil {
-		err, s.wire.failed = twinErr, s.twin.wire.failed
+		err = twinErr
 	}
 	for _, tables := range results {
 		for i := 0; i < len(tables) && err == nil; i++ {
@@ -58,16 +58,16 @@ var snapshotName = regexp.MustCompile(`^[0-9A-F-]+$`)
 
 // export returns the name by which another connection can share the snapshot, or "" if none should.
 func (s *Snapshot) export() (string, error) {
-	if s.pool == nil || s.exported != "" && s.twin == nil {
+	if s.server == nil || s.exported != "" && s.twin == nil {
 		return "", nil
 	}
 	if s.exported != "" {
 		return s.exported, nil
 	}
-	if pool := s.pool.Stat(); pool.AcquiredConns() >= pool.MaxConns()/4 {
+	if used, limit := s.server.Usage(); used >= limit/4 {
 		return "", nil
 	}
-	s.wire.queue(`SELECT pg_export_snapshot()`)
+	s.queue(`SELECT pg_export_snapshot()`)
 	if _, err := s.exchange(func(row [][]byte) { s.exported = string(row[0]) }); err != nil {
 		return "", err
 	}
@@ -81,22 +81,19 @@ func (s *Snapshot) export() (string, error) {
 func (s *Snapshot) openTwin(name string) *Snapshot {
 	// A pooler may have no session for it until this query ends.
 	const patience = 100 * time.Millisecond
-	ctx, cancel := context.WithTimeout(s.ctx, patience)
-	defer cancel()
-	held, err := s.pool.Acquire(ctx)
+	// Whoever is waiting for an exclusive lock is waiting for this query.
+	tx := pg.Tx{Isolation: pg.RepeatableRead, ReadOnly: true}.With(
+		s.store.qualify(`LOCK TABLE rosie.quad, rosie.term, rosie.meta IN ACCESS SHARE MODE NOWAIT`), `SET TRANSACTION SNAPSHOT '`+name+`'`)
+	wire, err := s.server.BeginWithin(s.ctx, patience, tx)
 	if err != nil {
 		return nil
 	}
-	twin := s.store.snapshotIn(s.ctx, held, s.freedom)
-	_ = twin.wire.conn.Conn().SetDeadline(time.Now().Add(patience)) // If it fails, so does the exchange.
-	twin.wire.queue(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY`)
-	// Whoever is waiting for an exclusive lock is waiting for this query.
-	twin.wire.queue(`LOCK TABLE rosie.quad, rosie.term, rosie.meta IN ACCESS SHARE MODE NOWAIT`)
-	twin.wire.bind("", `SET TRANSACTION SNAPSHOT '`+name+`'`, false)
-	twin.wire.execute("", 0)
-	if _, err := twin.open(receipt{}); err != nil || twin.wire.conn.Conn().SetDeadline(time.Time{}) != nil || s.ctx.Err() != nil {
+	twin := &Snapshot{ctx: s.ctx, wire: wire, store: s.store, freedom: s.freedom}
+	wire.SetDeadline(time.Now().Add(patience))
+	if _, err := twin.open(receipt{}); err != nil {
 		twin.Close()
 		return nil
 	}
+	wire.SetDeadline(time.Time{})
 	return twin
 }

@@ -25,7 +25,7 @@ func (s *Store) Warm(ctx context.Context, cache *TermCache) {
 	ctx, cancel := context.WithTimeout(ctx, warmPatience)
 	defer cancel()
 	for range min(warmConnections, s.pool.Stat().MaxConns()) {
-		snapshot, err := s.begin(ctx, s.pool, 0, Reading{Cache: cache}, receipt{})
+		snapshot, err := s.begin(ctx, s.cluster.Primary(), Reading{Cache: cache}, receipt{})
 		if err == nil {
 			// Each is kept to the end, so that the next is another.
 			defer snapshot.Close()
@@ -41,15 +41,15 @@ func (s *Store) Warm(ctx context.Context, cache *TermCache) {
 func (s *Snapshot) warm() error {
 	var none int64
 	start := [][16]byte{{}}
-	s.wire.queue(findIDsSQL, start)
-	s.wire.queue(findTermsSQL, []int64{none})
-	s.wire.queue(notesSQL, none)
-	s.wire.queue(BlocksSQL, none, false, start, start, start)
+	s.queue(findIDsSQL, start)
+	s.queue(findTermsSQL, []int64{none})
+	s.queue(notesSQL, none)
+	s.queue(BlocksSQL, none, false, start, start, start)
 	for _, byObject := range []bool{false, true} {
 		statement := order{none, byObject}.quadsIn([]block.Span{{}})
-		s.wire.queue(statement.SQL, statement.Args...)
+		s.queue(statement.SQL, statement.Args...)
 	}
-	s.wire.queue(`SELECT count(low) FROM (SELECT low FROM rosie.block ORDER BY p, by_object, high LIMIT $1::bigint) b`, int64(warmBlocks))
+	s.queue(`SELECT count(low) FROM (SELECT low FROM rosie.block ORDER BY p, by_object, high LIMIT $1::bigint) b`, int64(warmBlocks))
 	_, err := s.exchange(func([][]byte) {})
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/xsd"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
@@ -42,18 +43,18 @@ func (s *Store) Write(ctx context.Context, work func(*Writer) error) (token stri
 		if sole {
 			begin = beginSoleWrite
 		}
-		err := s.transactAsWriter(ctx, begin, func(conn *pgx.Conn) (err error) {
+		err := s.transact(ctx, begin, func(conn *pgx.Conn) (err error) {
 			w := &Writer{store: s, conn: conn, sole: sole}
 			if err = work(w); err == nil {
 				token, err = w.sign(ctx)
 			}
 			return err
 		})
-		if state := sqlState(err); sole || state != stateSerialization && state != stateDeadlock {
+		if state := pg.SQLState(err); sole || state != pg.StateSerialization && state != pg.StateDeadlock {
 			if err == nil && s.tinyBlocks {
 				s.settle(ctx, false, true)
 			}
-			return token, classify(err)
+			return token, pg.Classify(err)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package store
+package pg
 
 import (
 	"context"
@@ -12,10 +12,10 @@ import (
 )
 
 // observePools reports the metrics of each server's pool until stop is called.
-func (s *Store) observePools() (stop func()) {
+func (c *Cluster) observePools() (stop func()) {
 	// Addresses would not do as names: two may be alike, and the metrics are served without a key.
-	pools := map[string]*pgxpool.Pool{"primary": s.pool}
-	for _, b := range s.standbys {
+	pools := map[string]*pgxpool.Pool{"primary": c.primary.pool}
+	for _, b := range c.standbys {
 		pools["standby-"+strconv.Itoa(b.number)] = b.pool
 	}
 	meter := otel.Meter("github.com/rosie-sparql/rosie/executor-svc")

@@ -1,4 +1,4 @@
-package store
+package pg
 
 import (
 	"cmp"
@@ -32,6 +32,7 @@ func poolSettings(dsn string, connections int) (*pgxpool.Config, error) {
 			"cannot be read; its form is postgres://USER:PASSWORD@HOST:PORT/DATABASE?sslmode=MODE")
 	}
 	settings.MaxConns = int32(cmp.Or(connections, 16))
+	settings.PingTimeout = cmp.Or(settings.PingTimeout, watchTimeout)
 	conn := settings.ConnConfig
 	conn.Tracer = otelpgx.NewTracer()
 	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, 10*time.Second)

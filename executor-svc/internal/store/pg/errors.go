@@ -1,4 +1,4 @@
-package store
+package pg
 
 import (
 	"context"
@@ -15,23 +15,26 @@ import (
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
-// The SQLSTATE codes that the store acts on.
+// The SQLSTATE codes that callers act on.
+const (
+	StateReadOnly         = "25006"
+	StateSerialization    = "40001"
+	StateDeadlock         = "40P01"
+	StateLockNotAvailable = "55P03"
+)
+
 const (
 	stateProtocol           = "08P01"
-	stateReadOnly           = "25006"
 	stateIdleInTransaction  = "25P03"
 	stateTransactionTimeout = "25P04"
 	stateWrongPassword      = "28P01"
 	stateNoDatabase         = "3D000"
-	stateSerialization      = "40001"
-	stateDeadlock           = "40P01"
 	stateNoPrivilege        = "42501"
 	stateDiskFull           = "53100"
 	stateOutOfMemory        = "53200"
 	stateTooManyClients     = "53300"
 	stateSettingExceeded    = "53400"
 	stateStackDepth         = "54001"
-	stateLockNotAvailable   = "55P03"
 	stateCancelled          = "57014"
 	stateSnapshotTooOld     = "72000"
 )
@@ -52,16 +55,17 @@ func causeOf(err error) error {
 	return err
 }
 
-func sqlState(err error) string {
+// SQLState returns the code of an error that the server sent, classified or not, or else "".
+func SQLState(err error) string {
 	if server, ok := errors.AsType[*pgconn.PgError](causeOf(err)); ok {
 		return server.Code
 	}
 	return ""
 }
 
-// classify turns the failures of PostgreSQL and of the disk that a caller can act on into faults. It returns any
+// Classify turns the failures of PostgreSQL and of the disk that a caller can act on into faults. It returns any
 // other error as it is. No error of pgx's that reaches it holds a password.
-func classify(err error) error {
+func Classify(err error) error {
 	if _, known := errors.AsType[*fault.Error](err); known || err == nil || errors.Is(err, context.Canceled) {
 		return err
 	}
@@ -97,9 +101,9 @@ func serverFault(server *pgconn.PgError) *fault.Error {
 		return fault.New(fault.Cancelled, "the request was cancelled in PostgreSQL: %s", message)
 	case isAway(server):
 		return fault.New(fault.Unavailable, "PostgreSQL is unavailable: %s", message)
-	case code == stateReadOnly:
+	case code == StateReadOnly:
 		return fault.New(fault.Unavailable, "PostgreSQL is read-only: %s", message)
-	case code == stateSerialization, code == stateDeadlock:
+	case code == StateSerialization, code == StateDeadlock:
 		return fault.New(fault.Unavailable, "PostgreSQL undid the request to settle a conflict: %s", message)
 	case code == stateNoPrivilege:
 		return fault.New(fault.Denied, "ROSIE's role in PostgreSQL lacks a privilege: %s", message)
@@ -125,7 +129,7 @@ func settingOf(server *pgconn.PgError) string {
 		if strings.Contains(server.Message, "temp_file_limit") {
 			return "temp_file_limit"
 		}
-	case stateLockNotAvailable:
+	case StateLockNotAvailable:
 		return "lock_timeout"
 	case stateIdleInTransaction:
 		return "idle_in_transaction_session_timeout"
@@ -149,23 +153,36 @@ func isConnectionLoss(err error) bool {
 	return network || isAny(err, io.EOF, io.ErrUnexpectedEOF, pgconn.ErrConnClosed, driver.ErrBadConn)
 }
 
+// isStale reports whether an error is one that a connection gives which died while it was idle.
+func isStale(err error) bool {
+	server, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && isAway(server) || isConnectionLoss(err)
+}
+
 func isAny(err error, targets ...error) bool {
 	return slices.ContainsFunc(targets, func(target error) bool { return errors.Is(err, target) })
 }
 
 func hasReason(err error, reasons ...fault.Reason) bool {
-	known, ok := errors.AsType[*fault.Error](classify(err))
+	known, ok := errors.AsType[*fault.Error](Classify(err))
 	return ok && slices.Contains(reasons, known.Reason)
 }
 
-// wasStopped reports whether an administrator or a limit ended a statement. To run it again would defy them.
-func wasStopped(err error) bool { return hasReason(err, fault.Cancelled, fault.LimitExceeded) }
+// WasStopped reports whether an administrator or a limit ended a statement. To run it again would defy them.
+func WasStopped(err error) bool { return hasReason(err, fault.Cancelled, fault.LimitExceeded) }
 
-// IsOutage reports whether waiting may mend an error of Open's, as it does not mend a wrong password.
+// IsUnavailable reports whether an error is that of a server which is away or has undone a transaction, and not a fault
+// that came from elsewhere.
+func IsUnavailable(err error) bool {
+	c, ok := errors.AsType[*classified](Classify(err))
+	return ok && c.fault.Reason == fault.Unavailable
+}
+
+// IsOutage reports whether waiting may mend an error, as it does not mend a wrong password.
 func IsOutage(err error) bool {
 	connect, ok := errors.AsType[*pgconn.ConnectError](causeOf(err))
 	if !ok {
-		return hasReason(err, fault.Unavailable) && sqlState(err) != stateReadOnly
+		return hasReason(err, fault.Unavailable) && SQLState(err) != StateReadOnly
 	}
 	attempts := attemptsOf(connect)
 	return slices.ContainsFunc(attempts, foundNoServer) && !slices.ContainsFunc(attempts, wasTurnedAway)

@@ -1,0 +1,67 @@
+package pg
+
+import (
+	"context"
+	"database/sql"
+	"net"
+	"strconv"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/jackc/pgx/v5/stdlib"
+	"golang.org/x/sync/semaphore"
+)
+
+// Server is the primary or a standby, with its pool of connections.
+type Server struct {
+	number  int
+	address string
+	pool    *pgxpool.Pool
+	// watcher has one connection, so that a server whose pool is busy is not taken for dead.
+	watcher *pgxpool.Pool
+	// blockers keeps connections free for others while transactions wait for a lock.
+	blockers *semaphore.Weighted
+}
+
+func newServer(ctx context.Context, number int, settings *pgxpool.Config) (_ *Server, err error) {
+	s := &Server{
+		number:   number,
+		address:  net.JoinHostPort(settings.ConnConfig.Host, strconv.Itoa(int(settings.ConnConfig.Port))),
+		blockers: semaphore.NewWeighted(int64(max(1, settings.MaxConns/2))),
+	}
+	if s.pool, err = pgxpool.NewWithConfig(ctx, settings); err != nil {
+		return nil, err
+	}
+	settings = settings.Copy()
+	settings.MaxConns, settings.MinConns, settings.MinIdleConns, settings.ConnConfig.Tracer = 1, 0, 0, nil
+	if s.watcher, err = pgxpool.NewWithConfig(ctx, settings); err != nil {
+		s.pool.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Server) close() {
+	s.watcher.Close()
+	s.pool.Close()
+}
+
+// Number is 0 for the primary, and counts the standbys from 1.
+func (s *Server) Number() int { return s.number }
+
+// Usage returns how many connections are in use, and how many may be.
+func (s *Server) Usage() (used, limit int) {
+	stat := s.pool.Stat()
+	return int(stat.AcquiredConns()), int(stat.MaxConns())
+}
+
+// Pool is for statements that can't run in a transaction, such as VACUUM. They get none of the settings of a [Tx].
+func (s *Server) Pool() *pgxpool.Pool { return s.pool }
+
+// OpenDB returns connections outside the pool, for a library that needs database/sql. The caller closes them.
+func (s *Server) OpenDB(ctx context.Context) (*sql.DB, error) {
+	settings := s.pool.Config()
+	if err := settings.BeforeConnect(ctx, settings.ConnConfig); err != nil {
+		return nil, err
+	}
+	return stdlib.OpenDB(*settings.ConnConfig), nil
+}

@@ -1,0 +1,124 @@
+package pg
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// Isolation is a transaction's isolation level.
+type Isolation string
+
+// The isolation levels. A standby lacks the last.
+const (
+	ReadCommitted  Isolation = "READ COMMITTED"
+	RepeatableRead Isolation = "REPEATABLE READ"
+	Serializable   Isolation = "SERIALIZABLE"
+)
+
+// Tx says how to begin a transaction.
+type Tx struct {
+	// Isolation is ReadCommitted unless it is set, whatever the server's default is.
+	Isolation Isolation
+	ReadOnly  bool
+	// Long lifts the timeouts that an operator set for ordinary work, which would end every large load or dump.
+	Long bool
+	// MayBlock is for a transaction that may wait long for a lock. Those get half of the connections at most.
+	MayBlock bool
+	// Prelude has statements that go with the BEGIN, and whose rows are dropped. The snapshot may be taken right after
+	// them, so a LOCK or SET TRANSACTION that must precede it belongs here.
+	Prelude []string
+}
+
+// With returns the transaction with more statements in its prelude.
+func (t Tx) With(statements ...string) Tx {
+	t.Prelude = slices.Concat(t.Prelude, statements)
+	return t
+}
+
+// LiftTimeouts is a statement that does what [Tx.Long] does, for a transaction that was begun in another way.
+const LiftTimeouts = `SELECT set_config(name, '0', true) FROM pg_settings
+	WHERE name IN ('statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout', 'transaction_timeout')`
+
+// statements returns the statements that begin the transaction on a connection.
+func (t Tx) statements(conn *pgconn.PgConn) []string {
+	begin := []string{"BEGIN ISOLATION LEVEL " + string(cmp.Or(t.Isolation, ReadCommitted))}
+	if t.ReadOnly {
+		begin[0] += " READ ONLY"
+	}
+	if t.Long {
+		// LiftTimeouts would take the snapshot before the prelude has its locks.
+		begin = append(begin, `SET LOCAL statement_timeout = 0`, `SET LOCAL lock_timeout = 0`,
+			`SET LOCAL idle_in_transaction_session_timeout = 0`)
+		if majorVersion(conn) >= 17 {
+			begin = append(begin, `SET LOCAL transaction_timeout = 0`)
+		}
+	}
+	return append(begin, t.Prelude...)
+}
+
+// majorVersion reads the start of a version such as "15.4 (Debian)" or "18beta1".
+func majorVersion(conn *pgconn.PgConn) int {
+	version := conn.ParameterStatus("server_version")
+	major, _ := strconv.Atoi(strings.TrimSuffix(version, strings.TrimLeft(version, "0123456789")))
+	return major
+}
+
+// admit waits until a transaction may have a connection. The caller calls done when it has given that back.
+func (s *Server) admit(ctx context.Context, tx Tx) (done func(), err error) {
+	if !tx.MayBlock {
+		return func() {}, nil
+	}
+	return func() { s.blockers.Release(1) }, s.blockers.Acquire(ctx, 1)
+}
+
+// Transact runs work in a transaction, which it commits unless work fails. If the connection turns out to be stale, it
+// begins on a new one; work runs once at most. The error is not classified, as it may be work's own.
+func (s *Server) Transact(ctx context.Context, tx Tx, work func(*pgx.Conn) error) error {
+	done, err := s.admit(ctx, tx)
+	if err != nil {
+		return err
+	}
+	defer done()
+	return transact(ctx, s.pool, tx, work)
+}
+
+func transact(ctx context.Context, pool *pgxpool.Pool, tx Tx, work func(*pgx.Conn) error) error {
+	var stale bool
+	attempt := func(held *pgxpool.Conn) error {
+		begin := tx.statements(held.Conn().PgConn())
+		begun, err := held.BeginTx(ctx, pgx.TxOptions{BeginQuery: strings.Join(begin, "; ")})
+		if err != nil {
+			stale = held.Conn().IsClosed() && !WasStopped(err) || SQLState(err) == StateReadOnly
+			return err
+		}
+		defer func() {
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+			defer cancel()
+			_ = begun.Rollback(ctx) // If it fails the connection is closed, which does as well.
+		}()
+		if err := work(held.Conn()); err != nil {
+			return err
+		}
+		return begun.Commit(ctx)
+	}
+	err := pool.AcquireFunc(ctx, attempt)
+	if stale && ctx.Err() == nil {
+		// The pool's connections are to a server that has died, or is the primary no more. Nothing was begun.
+		pool.Reset()
+		err = pool.AcquireFunc(ctx, attempt)
+	} else if SQLState(err) == StateReadOnly {
+		pool.Reset()
+	}
+	if err != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}
