@@ -42,6 +42,11 @@ type Number struct {
 // Integer returns an xsd:integer.
 func Integer(n int64) Number { return Number{small: n} }
 
+// NewDecimal returns the xsd:decimal digits / 10^scale. The scale is at most 18.
+func NewDecimal(digits int64, scale uint8) Number {
+	return Number{kind: KindDecimal, small: digits, scale: scale}
+}
+
 // NewDouble returns an xsd:double.
 func NewDouble(f float64) Number { return floating(KindDouble, f) }
 
@@ -211,6 +216,14 @@ func (k Kind) bits() int {
 		return 32
 	}
 	return 64
+}
+
+// Kind returns n's type.
+func (n Number) Kind() Kind { return n.kind }
+
+// Fixed returns an integer or a decimal as digits / 10^scale, if it is held that way.
+func (n Number) Fixed() (digits int64, scale uint8, ok bool) {
+	return n.small, n.scale, n.kind < KindFloat && n.large == nil
 }
 
 // Datatype returns the IRI of n's type.

@@ -1,0 +1,64 @@
+package index
+
+import (
+	"context"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+// Reader reads one state of a repository. It is safe for concurrent use.
+type Reader interface {
+	// Index returns the quads in an order. It does no I/O.
+	Index(Order) Index
+	// Terms sets out[i] to the term of ids[i], and leaves it alone where that is None, local or inline. The ids may
+	// repeat and come in any order. The terms may share memory with a cache, so clone any that is kept for long.
+	Terms(ctx context.Context, ids []value.ID, out []rdf.Term) error
+	// IDs sets out[i] to the inline or dictionary id of terms[i], or to None if it has neither.
+	IDs(ctx context.Context, terms []rdf.Term, out []value.ID) error
+	// Depend says that the caller's outcome depends on which quads match. A transaction notes that to find conflicts,
+	// together with the terms for which IDs gave None. It must not keep the selection's Keys.
+	Depend(Selection)
+}
+
+// Selection is the quads that match a pattern.
+type Selection struct {
+	// Pattern has None in the places that are free. A free graph may be the default one.
+	Pattern Quad
+	// Keys, unless it is nil, narrows the selection to the quads that have one of these ids in the place Keyed.
+	Keys  []value.ID
+	Keyed Place
+}
+
+// Writer is a transaction that changes a repository. It is for one goroutine, beside those that use its readers.
+type Writer interface {
+	// Reader returns the state with the changes applied so far. It is valid until the next Apply or Clear, and its Terms
+	// also knows what Intern returns meanwhile.
+	Reader() Reader
+	// Intern sets out[i] to the id of terms[i], which it adds to the dictionary if need be. An empty term is None.
+	Intern(ctx context.Context, terms []rdf.Term, out []value.ID) error
+	// Remove and Add stage copies of quads for Apply, any number of them, which may repeat. They have no local ids.
+	Remove(ctx context.Context, quads []Quad) error
+	Add(ctx context.Context, quads []Quad) error
+	// Apply makes the staged removals and then the staged additions, and counts those that had an effect.
+	Apply(ctx context.Context) (removed, added uint64, err error)
+	// Clear removes all the quads of some graphs. Nothing may be staged.
+	Clear(ctx context.Context, graphs *algebrav1.Graphs) (removed uint64, err error)
+}
+
+// Graphs is a set of graphs.
+type Graphs struct {
+	// All is whether it has every graph that is possible where it is used. Otherwise IDs has them, in ascending order.
+	All bool
+	IDs []value.ID
+}
+
+// Dataset is the graphs that patterns see.
+type Dataset struct {
+	// Default is merged into the default graph, so that a triple in several of them matches once. value.None is the
+	// repository's own default graph, which All includes.
+	Default Graphs
+	// Named never has the repository's default graph.
+	Named Graphs
+}
