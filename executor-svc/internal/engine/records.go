@@ -3,15 +3,15 @@ package engine
 import (
 	"encoding/binary"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/spill"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/extsort"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
 	"github.com/rosie-sparql/rosie/services/algebra"
 )
 
 // Rows that are sorted, or that don't fit in memory, become records: a key, then the row's ids.
 
-func (r *run) newSorter() *spill.Sorter {
-	return spill.NewSorter(r.config.TempDir, int(r.workMemory()))
+func (r *run) newSorter() *extsort.Sorter {
+	return extsort.NewSorter(r.config.TempDir, int(r.workMemory()))
 }
 
 func appendIDs(record []byte, t *table.Table, row int) []byte {
@@ -22,7 +22,7 @@ func appendIDs(record []byte, t *table.Table, row int) []byte {
 }
 
 // spillRows adds each row of a table to a sorter, keyed by its ids.
-func spillRows(sorter *spill.Sorter, t *table.Table) error {
+func spillRows(sorter *extsort.Sorter, t *table.Table) error {
 	var record []byte
 	for row := range t.Len {
 		record = appendIDs(record[:0], t, row)
@@ -61,7 +61,7 @@ func (rr *recordReader) flush() error {
 }
 
 // eachRecord calls each with a sorter's records in order.
-func (r *run) eachRecord(sorter *spill.Sorter, each func([]byte) error) error {
+func (r *run) eachRecord(sorter *extsort.Sorter, each func([]byte) error) error {
 	for record, err := range sorter.Sorted() {
 		if err == nil {
 			err = r.ctx.Err()
@@ -77,7 +77,7 @@ func (r *run) eachRecord(sorter *spill.Sorter, each func([]byte) error) error {
 }
 
 // emitRecords emits the rows in a sorter's records, in order.
-func (r *run) emitRecords(sorter *spill.Sorter, vars algebra.Vars, emit emitter) error {
+func (r *run) emitRecords(sorter *extsort.Sorter, vars algebra.Vars, emit emitter) error {
 	reader := newRecordReader(vars, emit)
 	if err := r.eachRecord(sorter, reader.add); err != nil {
 		return err

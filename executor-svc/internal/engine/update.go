@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/expr"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/spill"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/extsort"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
@@ -114,7 +114,7 @@ func (u *updater) modify(op *algebrav1.Modify) error {
 	return r.applyChanges(insertions, u.insert)
 }
 
-func (r *run) findChanges(writer *store.Writer, op *algebrav1.Modify, deletions, insertions *spill.Sorter) (err error) {
+func (r *run) findChanges(writer *store.Writer, op *algebrav1.Modify, deletions, insertions *extsort.Sorter) (err error) {
 	if r.snapshot, err = writer.Snapshot(r.ctx, r.workMemory(), r.freedom()); err != nil {
 		return err
 	}
@@ -122,7 +122,7 @@ func (r *run) findChanges(writer *store.Writer, op *algebrav1.Modify, deletions,
 	vars := templateVariables(op.GetDelete(), op.GetInsert())
 	deleted, inserted := newTemplate(op.GetDelete(), vars), newTemplate(op.GetInsert(), vars)
 	var record []byte
-	into := func(sorter *spill.Sorter) func(rdf.Quad) error {
+	into := func(sorter *extsort.Sorter) func(rdf.Quad) error {
 		return func(q rdf.Quad) error {
 			record = appendQuad(record[:0], q)
 			return sorter.Add(record)
@@ -138,7 +138,7 @@ func (r *run) findChanges(writer *store.Writer, op *algebrav1.Modify, deletions,
 	})
 }
 
-func (r *run) applyChanges(changes *spill.Sorter, apply func([]rdf.Quad) error) error {
+func (r *run) applyChanges(changes *extsort.Sorter, apply func([]rdf.Quad) error) error {
 	const batchBytes = 4 << 20
 	var quads []rdf.Quad
 	size := 0

@@ -1,5 +1,5 @@
-// Package spill sorts more records than fit in memory.
-package spill
+// Package extsort sorts more records than fit in memory.
+package extsort
 
 import (
 	"bytes"
