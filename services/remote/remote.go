@@ -4,24 +4,23 @@ package remote
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"net/url"
-	"strconv"
-	"strings"
 	"time"
 
+	"golang.org/x/net/http/httpguts"
+
 	"github.com/rosie-sparql/rosie/services/fault"
-	"github.com/rosie-sparql/rosie/services/rdf"
-	"github.com/rosie-sparql/rosie/services/results"
 )
 
 // The defaults of Config.
 const (
-	DefaultMaxBytes = 256 << 20
-	DefaultTimeout  = 5 * time.Minute
+	DefaultMaxBytes  = 256 << 20
+	DefaultTimeout   = 5 * time.Minute
+	DefaultUserAgent = "ROSIE"
 )
 
 // The flags that errors name.
@@ -38,8 +37,10 @@ type Config struct {
 	Allow []string
 	// MaxBytes caps a response, after its Content-Encoding is undone. Zero means DefaultMaxBytes.
 	MaxBytes int64
-	// Timeout caps a request, to the end of its response. Zero means DefaultTimeout.
+	// Timeout caps a request, with its retries, to the end of its response. Zero means DefaultTimeout.
 	Timeout time.Duration
+	// UserAgent is the header of that name. Empty means DefaultUserAgent.
+	UserAgent string
 }
 
 // Client makes requests. A nil Client allows no host. Its errors are fault.Denied, fault.RemoteFailed,
@@ -49,7 +50,8 @@ type Client struct {
 	http   *http.Client
 }
 
-// New returns a client, or an error for an entry of Allow that has none of the forms.
+// New returns a client, or an error for an entry of Allow that has none of the forms or a UserAgent that no
+// header can hold.
 func New(config Config) (*Client, error) {
 	rules := make([]rule, len(config.Allow))
 	for i, text := range config.Allow {
@@ -59,7 +61,11 @@ func New(config Config) (*Client, error) {
 		}
 	}
 	config.MaxBytes, config.Timeout = cmp.Or(config.MaxBytes, DefaultMaxBytes), cmp.Or(config.Timeout, DefaultTimeout)
-	return &Client{config: config, http: &http.Client{Transport: newGuard(rules)}}, nil
+	config.UserAgent = cmp.Or(config.UserAgent, DefaultUserAgent)
+	if !httpguts.ValidHeaderFieldValue(config.UserAgent) {
+		return nil, fmt.Errorf("the user agent %q has a control character (--remote-user-agent)", config.UserAgent)
+	}
+	return &Client{config: config, http: &http.Client{Transport: newGuard(rules), CheckRedirect: keepQuery}}, nil
 }
 
 // Document is the body of a response. The caller closes it.
@@ -86,6 +92,12 @@ func (d *Document) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// Header returns the headers of the response.
+func (d *Document) Header() http.Header { return d.response.Header }
+
+// Explain turns an error about the document's content into one of a [Client]'s, which names the host.
+func (d *Document) Explain(err error) error { return d.explain(err) }
+
 // Close ends the request.
 func (d *Document) Close() error {
 	defer d.cancel()
@@ -99,8 +111,10 @@ func (c *Client) Fetch(ctx context.Context, iri, accept string) (*Document, erro
 	return c.do(ctx, iri, accept, "")
 }
 
-// maxURL is a length that servers and proxies take. Up to it a query goes by GET, which survives any redirect.
-const maxURL = 2000
+// Query sends a query to a SPARQL endpoint.
+func (c *Client) Query(ctx context.Context, endpoint, query, accept string) (*Document, error) {
+	return c.do(ctx, endpoint, accept, "query="+url.QueryEscape(query))
+}
 
 func (c *Client) do(caller context.Context, iri, accept, form string) (*Document, error) {
 	if c == nil {
@@ -112,26 +126,12 @@ func (c *Client) do(caller context.Context, iri, accept, form string) (*Document
 	}
 	// A password or a token in the URL stays out of messages, which reach the log.
 	name := (&url.URL{Scheme: target.Scheme, Host: target.Host, Path: target.Path}).String()
-	method := http.MethodGet
-	if form != "" && len(iri)+len(form) < maxURL {
-		target.RawQuery, form = strings.TrimPrefix(target.RawQuery+"&"+form, "&"), ""
-	} else if form != "" {
-		method = http.MethodPost
-	}
 
 	ctx, cancel := context.WithTimeout(caller, c.config.Timeout)
 	document := &Document{left: c.config.MaxBytes, cancel: cancel, explain: func(err error) error {
 		return c.explain(caller, ctx, name, err)
 	}}
-	request, err := http.NewRequestWithContext(ctx, method, target.String(), strings.NewReader(form))
-	if err == nil {
-		request.Header.Set("Accept", accept)
-		request.Header.Set("User-Agent", "ROSIE")
-		if form != "" {
-			request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-		}
-		document.response, err = c.http.Do(request) //nolint:bodyclose // Document.Close does.
-	}
+	document.response, err = c.send(ctx, *target, accept, form) //nolint:bodyclose // Document.Close does.
 	if err != nil {
 		cancel()
 		return nil, document.explain(err)
@@ -164,48 +164,4 @@ func (c *Client) explain(caller, request context.Context, name string, err error
 	default:
 		return fault.New(fault.RemoteFailed, "%s: %v", name, err)
 	}
-}
-
-// TSV is left out: an answer that is cut between two lines would look whole.
-const acceptResults = "application/sparql-results+json, application/sparql-results+xml;q=0.9"
-
-// Select sends a SELECT query to an endpoint and returns its whole answer, whose blank nodes are new.
-func (c *Client) Select(ctx context.Context, endpoint, query string) (variables []string, rows [][]rdf.Term, err error) {
-	document, err := c.do(ctx, endpoint, acceptResults, "query="+url.QueryEscape(query))
-	if err != nil {
-		return nil, nil, err
-	}
-	defer document.Close()
-	answer, err := readAnswer(document)
-	if err != nil {
-		return nil, nil, document.explain(err)
-	}
-	prefix, fresh := "r"+rand.Text()+"_", map[rdf.Term]rdf.Term{}
-	for _, row := range answer.Rows {
-		for i, term := range row {
-			if term.Kind() == rdf.KindBlank {
-				if fresh[term] == "" {
-					fresh[term] = rdf.Blank(prefix + strconv.Itoa(len(fresh)))
-				}
-				row[i] = fresh[term]
-			}
-		}
-	}
-	return answer.Variables, answer.Rows, nil
-}
-
-func readAnswer(document *Document) (*results.Answer, error) {
-	// Virtuoso answers 200 when it stops at its limit on rows or time, and says so in these headers.
-	if header := document.response.Header; header.Get("X-Sparql-Maxrows") != "" || header.Get("X-Sql-State") == "S1TAT" {
-		return nil, errors.New("the endpoint cut its answer short")
-	}
-	format, known := results.FormatOf(document.MediaType)
-	if !known {
-		return nil, errors.New("the answer is " + strconv.Quote(document.MediaType) + ", not SPARQL results")
-	}
-	answer, err := results.Read(document, format)
-	if err == nil && answer.Boolean != nil {
-		err = errors.New("the answer is a boolean, not rows")
-	}
-	return answer, err
 }

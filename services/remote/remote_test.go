@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/rosie-sparql/rosie/services/fault"
-	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
 func serve(t *testing.T, handler http.HandlerFunc) (host string) {
@@ -137,37 +136,8 @@ func TestFetch(t *testing.T) {
 	}
 }
 
-func TestSelect(t *testing.T) {
-	const blank = `{"type":"bnode","value":"nodeID://1"}`
-	host := serve(t, func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Type", "application/sparql-results+json; charset=utf-8")
-		body := `{"head":{"vars":["a","b","q"]},"results":{"bindings":[{"a":` + blank + `,"b":` + blank +
-			`,"q":{"type":"literal","value":"` + r.FormValue("query") + `"}}]}}`
-		switch r.FormValue("fail") {
-		case "cut":
-			body = body[:len(body)-3]
-		case "limit":
-			w.Header().Set("X-Sparql-Maxrows", "1")
-		case "html":
-			w.Header().Set("Content-Type", "text/html")
-		}
-		_, _ = io.WriteString(w, body)
-	})
-	c := mustNew(t, Config{Allow: []string{host}})
-	var before rdf.Term
-	for _, query := range []string{"a&b+c", strings.Repeat("long ", maxURL)} {
-		variables, rows, err := c.Select(t.Context(), "http://"+host+"/?x=1", query)
-		if err != nil || len(variables) != 3 || len(rows) != 1 {
-			t.Fatal(variables, rows, err)
-		}
-		if row := rows[0]; row[0] != row[1] || row[0] == before || strings.Contains(row[0].Value(), ":") || row[2] != rdf.String(query) {
-			t.Errorf("got %.100v after %v", row, before)
-		}
-		before = rows[0][0]
-	}
-	for _, how := range []string{"cut", "limit", "html"} {
-		if _, _, err := c.Select(t.Context(), "http://"+host+"/?fail="+how, "q"); reasonOf(err) != fault.RemoteFailed {
-			t.Errorf("%s gave %v", how, err)
-		}
+func TestUserAgentStaysInItsHeader(t *testing.T) {
+	if _, err := New(Config{UserAgent: "a\r\nHost: b"}); err == nil {
+		t.Error("a user agent of two lines was taken")
 	}
 }

@@ -69,12 +69,20 @@ func appendJSONString(out []byte, text string) []byte {
 	}
 }
 
-func readJSON(data []byte) (*Answer, error) {
+// jsonKey is a key that equals no other, so that a map keeps the members of an object that have the same name.
+type jsonKey struct{ name *string }
+
+func (k *jsonKey) UnmarshalText(text []byte) error {
+	k.name = new(string(text))
+	return nil
+}
+
+func readJSON(answer *builder, data []byte) error {
 	var document struct {
 		Head    struct{ Vars []string }
 		Boolean *bool
 		Results struct {
-			Bindings []map[string]struct {
+			Bindings []map[jsonKey]struct {
 				Type, Datatype string
 				Value          *string
 				Language       string `json:"xml:lang"`
@@ -83,25 +91,28 @@ func readJSON(data []byte) (*Answer, error) {
 	}
 	// The decoder would put U+FFFD in place of bad bytes.
 	if !utf8.Valid(data) {
-		return nil, errors.New("it is not valid UTF-8")
+		return errors.New("it is not valid UTF-8")
 	}
 	if err := json.Unmarshal(data, &document); err != nil {
-		return nil, err
+		return err
 	}
 	if document.Boolean == nil && document.Results.Bindings == nil {
-		return nil, errNoAnswer
+		return errNoAnswer
 	}
-	answer := &Answer{Variables: document.Head.Vars, Boolean: document.Boolean}
+	answer.Boolean = document.Boolean
+	for _, name := range document.Head.Vars {
+		answer.addVariable(name)
+	}
 	for _, bindings := range document.Results.Bindings {
-		row := answer.addRow()
-		for name, b := range bindings {
+		answer.addRow()
+		for key, b := range bindings {
 			if b.Value == nil {
-				return nil, errors.New("a binding has no value")
+				return errors.New("a binding has no value")
 			}
-			if err := answer.bind(row, name, b.Type, *b.Value, b.Datatype, b.Language); err != nil {
-				return nil, err
+			if err := answer.bindParts(*key.name, Parts{b.Type, *b.Value, b.Datatype, b.Language}); err != nil {
+				return err
 			}
 		}
 	}
-	return answer, nil
+	return nil
 }

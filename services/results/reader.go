@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/rosie-sparql/rosie/services/apiterm"
 	"github.com/rosie-sparql/rosie/services/rdf"
@@ -14,6 +13,7 @@ import (
 
 // Answer is a results document. Its blank nodes have the document's labels, which may be any text.
 type Answer struct {
+	// Variables has each name once, however often the document's head has it.
 	Variables []string
 	// Rows have a term for each variable.
 	Rows [][]rdf.Term
@@ -26,7 +26,15 @@ var errNoAnswer = errors.New("it has neither rows nor a boolean")
 // Read reads a whole document in JSON, XML or TSV. One that is cut off is an error, but for TSV that is cut between
 // two lines, which only r can tell.
 func Read(r io.Reader, format Format) (*Answer, error) {
-	read := map[Format]func([]byte) (*Answer, error){JSON: readJSON, XML: readXML, TSV: readTSV}[format]
+	return ReadMending(r, format, func(term Parts) Parts { return term })
+}
+
+// Parts is a term as JSON and XML both give it, not yet checked. Kind is "uri", "bnode" or "literal".
+type Parts struct{ Kind, Value, Datatype, Language string }
+
+// ReadMending is Read with a function that sees each term of JSON or XML before it is checked.
+func ReadMending(r io.Reader, format Format, mend func(Parts) Parts) (*Answer, error) {
+	read := map[Format]func(*builder, []byte) error{JSON: readJSON, XML: readXML, TSV: readTSV}[format]
 	if read == nil {
 		return nil, fmt.Errorf("results in %s can't be read back as terms", format)
 	}
@@ -34,34 +42,62 @@ func Read(r io.Reader, format Format) (*Answer, error) {
 	if err != nil {
 		return nil, err
 	}
-	answer, err := read(bytes.TrimPrefix(data, []byte("\ufeff")))
-	if err != nil {
+	answer := &builder{columns: map[string]int{}, mend: mend}
+	if err := read(answer, bytes.TrimPrefix(data, []byte("\ufeff"))); err != nil {
 		return nil, fmt.Errorf("invalid %s results: %w", format, err)
 	}
-	return answer, nil
+	return &answer.Answer, nil
 }
 
-func (a *Answer) addRow() []rdf.Term {
-	row := make([]rdf.Term, len(a.Variables))
-	a.Rows = append(a.Rows, row)
-	return row
+// builder makes an answer of what the reader of a format finds.
+type builder struct {
+	Answer
+	columns map[string]int
+	mend    func(Parts) Parts
 }
 
-// bind sets a cell from the parts that JSON and XML both have.
-func (a *Answer) bind(row []rdf.Term, variable, kind, value, datatype, language string) (err error) {
-	column := slices.Index(a.Variables, variable)
-	if column < 0 {
+func (b *builder) addVariable(name string) {
+	if _, known := b.columns[name]; !known {
+		b.columns[name] = len(b.Variables)
+		b.Variables = append(b.Variables, name)
+	}
+}
+
+func (b *builder) addRow() { b.Rows = append(b.Rows, make([]rdf.Term, len(b.Variables))) }
+
+// bind sets a cell of the last row.
+func (b *builder) bind(variable string, term rdf.Term) error {
+	column, known := b.columns[variable]
+	if !known {
 		return fmt.Errorf("the variable %.100q is not in the head", variable)
 	}
-	switch kind {
-	case "uri":
-		row[column], err = rdf.IRI(value), syntax.CheckIRI(value)
-	case "bnode":
-		row[column] = rdf.Blank(value)
-	case "literal", "typed-literal": // The second is from before SPARQL 1.1, and still in use.
-		row[column], err = apiterm.Literal(value, datatype, language)
-	default:
-		err = fmt.Errorf("unknown kind of term %.100q", kind)
+	cell := &b.Rows[len(b.Rows)-1][column]
+	if *cell != "" && cell.Key() != term.Key() {
+		return fmt.Errorf("row %d has two values for the variable %.100q", len(b.Rows), variable)
 	}
-	return err
+	*cell = term
+	return nil
+}
+
+func (b *builder) bindParts(variable string, parts Parts) error {
+	if parts.Kind == "typed-literal" { // It is from before SPARQL 1.1, and still in use.
+		parts.Kind = "literal"
+	}
+	term, err := b.mend(parts).term()
+	if err != nil {
+		return fmt.Errorf("row %d: %w", len(b.Rows), err)
+	}
+	return b.bind(variable, term)
+}
+
+func (p Parts) term() (rdf.Term, error) {
+	switch p.Kind {
+	case "uri":
+		return rdf.IRI(p.Value), syntax.CheckIRI(p.Value)
+	case "bnode":
+		return rdf.Blank(p.Value), nil
+	case "literal":
+		return apiterm.Literal(p.Value, p.Datatype, p.Language)
+	}
+	return "", fmt.Errorf("unknown kind of term %.100q", p.Kind)
 }

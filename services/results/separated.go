@@ -61,35 +61,41 @@ func encodeTSV(out []byte, term rdf.Term) ([]byte, error) {
 	return term.Append(out), nil
 }
 
-func readTSV(data []byte) (*Answer, error) {
+func readTSV(answer *builder, data []byte) error {
 	text, whole := strings.CutSuffix(strings.ReplaceAll(string(data), "\r\n", "\n"), "\n")
 	if text == "true" || text == "false" {
-		return &Answer{Boolean: new(text == "true")}, nil
+		answer.Boolean = new(text == "true")
+		return nil
 	}
 	if !whole {
-		return nil, errors.New("it ends inside a line")
+		return errors.New("it ends inside a line")
 	}
-	lines, answer := strings.Split(text, "\n"), &Answer{}
-	for _, field := range strings.FieldsFunc(lines[0], func(r rune) bool { return r == '\t' }) {
+	lines := strings.Split(text, "\n")
+	head := strings.FieldsFunc(lines[0], func(r rune) bool { return r == '\t' })
+	for _, field := range head {
 		if field[0] != '?' && field[0] != '$' {
-			return nil, fmt.Errorf("line 1: %.100q is not a variable", field)
+			return fmt.Errorf("line 1: %.100q is not a variable", field)
 		}
-		answer.Variables = append(answer.Variables, field[1:])
+		answer.addVariable(field[1:])
 	}
 	for i, line := range lines[1:] {
-		row, fields := answer.addRow(), strings.Split(line, "\t")
-		if len(fields) != len(row) && (line != "" || len(row) != 0) {
-			return nil, fmt.Errorf("line %d has %d fields, not %d", i+2, len(fields), len(row))
+		answer.addRow()
+		fields := strings.Split(line, "\t")
+		if len(fields) != len(head) && (line != "" || len(head) != 0) {
+			return fmt.Errorf("line %d has %d fields, not %d", i+2, len(fields), len(head))
 		}
 		for column, field := range fields {
 			if field == "" {
 				continue
 			}
-			var err error
-			if row[column], err = apiterm.Parse(field); err != nil {
-				return nil, fmt.Errorf("line %d: %w", i+2, err)
+			term, err := apiterm.Parse(field)
+			if err == nil {
+				err = answer.bind(head[column][1:], term)
+			}
+			if err != nil {
+				return fmt.Errorf("line %d: %w", i+2, err)
 			}
 		}
 	}
-	return answer, nil
+	return nil
 }

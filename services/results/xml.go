@@ -99,37 +99,37 @@ type xmlDocument struct {
 	} `xml:"results"`
 }
 
-func readXML(data []byte) (*Answer, error) {
+func readXML(answer *builder, data []byte) error {
 	var document xmlDocument
 	decoder := xml.NewDecoder(bytes.NewReader(data))
 	decoder.CharsetReader = charset.NewReaderLabel
 	if err := decoder.Decode(&document); err != nil {
-		return nil, err
+		return err
 	}
-	answer := &Answer{Boolean: document.Boolean}
 	if document.Boolean != nil {
-		return answer, nil
+		answer.Boolean = document.Boolean
+		return nil
 	}
 	if document.Results == nil {
-		return nil, errNoAnswer
+		return errNoAnswer
 	}
 	for _, variable := range document.Variables {
-		answer.Variables = append(answer.Variables, variable.Name)
+		answer.addVariable(variable.Name)
 	}
 	for _, result := range document.Results.Rows {
-		row := answer.addRow()
+		answer.addRow()
 		for _, binding := range result.Bindings {
 			if len(binding.Terms) != 1 {
-				return nil, errors.New("a binding does not hold one term")
+				return errors.New("a binding does not hold one term")
 			}
 			t := binding.Terms[0]
 			if t.XMLName.Local != "literal" {
 				t.Value = strings.TrimSpace(t.Value)
 			}
-			if err := answer.bind(row, binding.Name, t.XMLName.Local, t.Value, t.Datatype, t.Language); err != nil {
-				return nil, err
+			if err := answer.bindParts(binding.Name, Parts{t.XMLName.Local, t.Value, t.Datatype, t.Language}); err != nil {
+				return err
 			}
 		}
 	}
-	return answer, nil
+	return nil
 }

@@ -171,5 +171,6 @@ func remoteFlags(flags *pflag.FlagSet) *remote.Config {
 	flags.Var((*list)(&r.Allow), "allow-remote", "a `HOST` that LOAD, SERVICE and JSON-LD contexts may reach: HOST[:PORT], *.DOMAIN or *; may be a list")
 	flags.Var((*size)(&r.MaxBytes), "max-remote-size", "the largest `SIZE` of a remote host's response")
 	flags.DurationVar(&r.Timeout, "remote-timeout", remote.DefaultTimeout, "the longest `TIME` that a remote host's response may take")
+	flags.StringVar(&r.UserAgent, "remote-user-agent", remote.DefaultUserAgent, "the `TEXT` of the User-Agent header in requests to remote hosts")
 	return r
 }

@@ -1,0 +1,136 @@
+package federation
+
+import (
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+// In RDF 1.1, "x" and "x"^^xsd:string are one term. Virtuoso, like RDF 1.0, keeps them apart and matches only the one
+// that it stored. So a key goes in every spelling of its strings, and one more column of VALUES, the marker, numbers the
+// spellings. An endpoint for which they are one term then gives each solution once for each number.
+
+const (
+	// A request carries up to requestKeys keys, in up to requestRows spellings.
+	requestKeys, requestRows = 200, 400
+	// Past maxKeys, the endpoint is asked for everything instead.
+	maxKeys = 50 * requestKeys
+	// maxStrings is the most strings in a key. Each doubles its spellings.
+	maxStrings = 8
+)
+
+// fresh finds the functions that may give other values for each spelling, so that repeats would go unrecognized.
+var fresh = regexp.MustCompile(`(?i)\b(RAND|UUID|STRUUID|BNODE)\s*\(`)
+
+func countStrings(key []rdf.Term) (n int) {
+	for _, term := range key {
+		if term.Kind() == rdf.KindString {
+			n++
+		}
+	}
+	return n
+}
+
+func sendable(op *algebrav1.Service, keys *Solutions) bool {
+	most := 0
+	for _, key := range keys.Rows {
+		if slices.ContainsFunc(key, func(term rdf.Term) bool { return term == "" || term.Kind() == rdf.KindBlank }) {
+			return false
+		}
+		most = max(most, countStrings(key))
+	}
+	return most == 0 || most <= maxStrings && !fresh.MatchString(op.GetPattern())
+}
+
+// markerFor returns a variable that is not in use.
+func markerFor(op *algebrav1.Service, keys *Solutions) string {
+	for n := 0; ; n++ {
+		marker := "spelling" + strconv.Itoa(n)
+		if !slices.Contains(op.GetVariables(), marker) && !slices.Contains(keys.Variables, marker) {
+			return marker
+		}
+	}
+}
+
+// nextKeys splits off the keys of one request.
+func nextKeys(keys [][]rdf.Term) (some, rest [][]rdf.Term) {
+	n, rows := 0, 0
+	for ; n < min(len(keys), requestKeys); n++ {
+		if rows += 1 << countStrings(keys[n]); rows > requestRows {
+			break
+		}
+	}
+	return keys[:n], keys[n:]
+}
+
+// values writes a VALUES clause, which has the marker if a key has a string. Each bit of a spelling's number says
+// whether one of the strings has its datatype.
+func values(variables []string, keys [][]rdf.Term, marker string) string {
+	marked := slices.ContainsFunc(keys, func(key []rdf.Term) bool { return countStrings(key) > 0 })
+	if marked {
+		variables = append(slices.Clone(variables), marker)
+	}
+	out := []byte("VALUES (?" + strings.Join(variables, " ?") + ") {")
+	for _, key := range keys {
+		for spelling := range 1 << countStrings(key) {
+			out = append(out, " ("...)
+			bits := spelling
+			for _, term := range key {
+				out = term.Append(out)
+				if term.Kind() == rdf.KindString {
+					if bits&1 == 1 {
+						out = append(out, "^^<"+rdf.XSDString+">"...)
+					}
+					bits >>= 1
+				}
+				out = append(out, ' ')
+			}
+			if marked {
+				out = strconv.AppendInt(out, int64(spelling), 10)
+			}
+			out = append(out, ')')
+		}
+	}
+	return string(out) + " }"
+}
+
+// withoutRepeats keeps each solution as many times as it came for any one spelling, so that the pattern's own
+// duplicates stay. It reuses the memory of s.
+func (s *Solutions) withoutRepeats(marker string) *Solutions {
+	column := slices.Index(s.Variables, marker)
+	if column < 0 {
+		return s
+	}
+	type spelled struct {
+		solution int
+		spelling rdf.Term
+	}
+	numbers, came := map[string]int{}, map[spelled]int{}
+	var kept []int
+	var key []byte
+	s.Rows = slices.DeleteFunc(s.Rows, func(row []rdf.Term) bool {
+		key = key[:0]
+		for i, term := range row {
+			if i != column {
+				key = append(append(strconv.AppendInt(key, int64(len(term)), 10), ':'), term.Key()...)
+			}
+		}
+		solution, known := numbers[string(key)]
+		if !known {
+			solution = len(kept)
+			numbers[string(key)], kept = solution, append(kept, 0)
+		}
+		this := spelled{solution, row[column]}
+		came[this]++
+		if came[this] <= kept[solution] {
+			return true
+		}
+		kept[solution]++
+		return false
+	})
+	return s
+}
