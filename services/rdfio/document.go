@@ -176,7 +176,7 @@ func (d *document) settle(err error, skip func() ([]byte, error)) error {
 // reject reports invalid text. It returns nil if the parse goes on.
 func (d *document) reject(e *invalidError, text []byte) error {
 	if d.OnInvalid == nil {
-		return d.syntaxError(e.place, "%s", e.reason)
+		return d.syntaxError(e.place, "%s%s", e.reason, d.SkipAdvice)
 	}
 	return d.OnInvalid(&rosiev1.Reject{
 		Document: excerpt([]byte(d.Name)), Line: uint64(e.place.line), Column: uint64(e.place.column),

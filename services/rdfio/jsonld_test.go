@@ -5,11 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"testing"
 
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdfio"
+	"github.com/rosie-sparql/rosie/services/syntax"
 )
 
 func TestJSONLD(t *testing.T) {
@@ -40,10 +44,10 @@ func TestRemoteContexts(t *testing.T) {
 		t.Errorf("got %v, want a refusal", err)
 	}
 	fetches := 0
-	opts.FetchContext = func(_ context.Context, iri string) (io.ReadCloser, error) {
+	opts.FetchContext = func(_ context.Context, iri string) (io.ReadCloser, string, error) {
 		fetches++
 		contexts := map[string]string{"e:good": `{"@context": {"p": "e:p"}}`, "e:loop": `{"@context": ["e:good", "e:loop"]}`}
-		return io.NopCloser(strings.NewReader(contexts[iri])), nil
+		return io.NopCloser(strings.NewReader(contexts[iri])), iri, nil
 	}
 	if assertSame(t, trig(t, ":s :p 1, 2."), mustParse(t, document, opts)); fetches != 1 {
 		t.Errorf("the context was fetched %d times", fetches)
@@ -55,8 +59,8 @@ func TestRemoteContexts(t *testing.T) {
 
 func withRemotes(contexts map[string]string) rdfio.Options {
 	opts := as("jsonld")
-	opts.FetchContext = func(_ context.Context, iri string) (io.ReadCloser, error) {
-		return io.NopCloser(strings.NewReader(`{"@context": ` + contexts[iri] + "}")), nil
+	opts.FetchContext = func(_ context.Context, iri string) (io.ReadCloser, string, error) {
+		return io.NopCloser(strings.NewReader(`{"@context": ` + contexts[iri] + "}")), iri, nil
 	}
 	return opts
 }
@@ -70,7 +74,7 @@ func TestRemoteContextsReferToOthers(t *testing.T) {
 	})
 	opts.Base = "http://h/data"
 	assertSame(t, trig(t, "<http://h/s> :p [:near 1; :r 2]."), mustParse(t, `{"@context": "a/one", "@id": "s", "p": {"q": 1, "r": 2}}`, opts))
-	if _, err := parse(t, `{"@context": "bad"}`, opts); !strings.Contains(asFault(t, err).Error(), "http://h/bad: line 2, column 1") {
+	if _, err := parse(t, `{"@context": "bad"}`, opts); !strings.Contains(asFault(t, err).Error(), "http://h/bad: line 2, column 5") {
 		t.Errorf("got %v", err)
 	}
 	opts.MaxJSONLDSize = 100
@@ -165,99 +169,150 @@ func TestJSONLDContexts(t *testing.T) {
 	}
 }
 
-// A case's message starts with "2:" if the error must point at the members, and with "1:" at the terms.
-func assertRefused(t *testing.T, cases [][3]string) {
-	t.Helper()
-	for _, c := range cases {
-		_, err := parse(t, jsonld(c[0], c[1]), as("jsonld"))
+func TestJSONLDScopedContexts(t *testing.T) {
+	const scopedType = `"T": {"@context": {"v": "@value", "p": "e:ofT"}}, `
+	for name, c := range map[string][3]string{
+		"on a map indexed by a property": {
+			`"m": {"@container": "@index", "@index": "name", "@context": {"unit": "e:u", "name": "e:inner"}}`,
+			`"m": {"speed": {"@id": "a", "unit": "rpm"}}`, `:s :m :a. :a :name "speed"; :u "rpm".`,
+		},
+		"on a type map":     {`"t": {"@container": "@type", "@context": {"@vocab": "e:f"}}`, `"t": {"A": {"p": 1}}`, `:s :t [a :A; :fp 1].`},
+		"on a nest":         {`"box": {"@id": "@nest", "@context": {"@vocab": "e:box-"}}`, `"box": {"p": 1}, "p": 2`, `:s :box-p 1; :p 2.`},
+		"null on a list":    {`"l": {"@container": "@list", "@context": null}`, `"l": [1, {"p": 2}]`, `:s :l (1 []).`},
+		"null on reverse":   {`"r": {"@reverse": "p", "@context": [null]}`, `"r": {"@id": "e:a", "q": 1}`, `:a :p :s.`},
+		"of its own term":   {`"p": {"@context": {"p": {"@container": "@list"}}}`, `"p": {"p": [1]}`, `:s :p [:p (1)].`},
+		"relative @vocab":   {`"p": {"@context": {"@vocab": "a"}}`, `"p": {"q": 1}`, `:s :p [:aq 1].`},
+		"relative @base":    {`"p": {"@context": {"@base": "a/"}}`, `"p": {"@id": "b"}`, `:s :p <e:a/b>.`},
+		"on a scalar":       {`"p": {"@context": {"@language": "de"}}`, `"p": "a", "q": "b"`, `:s :p "a"@de; :q "b".`},
+		"beside an id map":  {scopedType + `"i": {"@container": "@id"}`, `"@type": "T", "i": {"a": {"p": 1}}`, `:s a :T; :i :a. :a :p 1.`},
+		"in a value":        {scopedType + `"q": "e:q"`, `"@type": "T", "p": {"@context": {}, "v": 1}`, `:s a :T; :ofT 1.`},
+		"unused and remote": {`"unused": {"@context": "http://h/never-fetched"}`, `"p": 1`, `:s :p 1.`},
+		"over a protected term": {
+			`"@protected": true, "p": "e:p", "in": {"@context": {"p": "e:q"}}`, `"in": {"p": 1}`, `:s :in [:q 1].`,
+		},
+	} {
+		t.Run(name, func(t *testing.T) { assertSame(t, trig(t, c[2]), mustParse(t, jsonld(c[0], c[1]), as("jsonld"))) })
+	}
+}
+
+func TestJSONLDOddities(t *testing.T) {
+	for _, c := range [][3]string{
+		{`"j": {"@container": "@index", "@type": "@json"}`, `"j": {"a": 1}`, `:s :j '{"a":1}'^^rdf:JSON.`},
+		{`"j": {"@container": "@list", "@type": "@json"}`, `"j": [1, 2]`, `:s :j ('[1,2]'^^rdf:JSON).`},
+		{`"i": {"@container": "@index"}, "list": "@list"`, `"i": {"@context": "a", "list": 1}`, `:s :i "a", 1.`},
+		{`"is": "@type"`, `"@type": "A", "is": ["B"], "@nest": {"@type": ["C"]}`, `:s a :A, :B, :C.`},
+		{`"p": {"@reverse": "@later"}`, `"p": 1`, `:s :p 1.`},
+		{`"b": null`, `"b:p": 1`, `:s <b:p> 1.`},
+		{`"b": "_:b"`, `"@type": "b:c", "p": {"@id": "_:bc"}`, `:s a _:x; :p _:x.`},
+		{``, `"p": {"@list": null}, "q": {"@list": [[1], {"@set": [2, 3]}]}`, `:s :p (); :q (1 2 3).`},
+		{`"l": {"@container": "@list"}`, `"l": {"@set": [1, [2]]}, "@nest": {"l": {"@value": null}}`, `:s :l (1 (2)).`},
+		{``, `"p": {"@value": 1, "q": null, "r": {"@value": null}}`, `:s :p 1.`},
+		{`"g": {"@container": ["@graph", "@index"], "@index": "k"}`, `"g": {"a": {"p": 1}}`, `:s :g _:g. _:g :k "a". _:g {[] :p 1}`},
+	} {
+		t.Run(c[1], func(t *testing.T) { assertSame(t, trig(t, c[2]), mustParse(t, jsonld(c[0], c[1]), as("jsonld"))) })
+	}
+	assertSame(t, trig(t, "[] :p 1."), mustParse(t, `{"e:q": null, "@graph": {"e:p": 1}}`, as("jsonld")))
+}
+
+// In each case "^" marks where the error must point.
+func TestInvalidJSONLD(t *testing.T) {
+	for _, c := range [][3]string{
+		{``, `"p": {"@list": [1, {"@id": ^2}]}`, "@id must be a string (invalid @id value)"},
+		{``, `"p": {"@set": [1, {"@value": ^[]}]}`, "invalid value object value"},
+		{``, `"p": {"@index": "i", "@set": [1, {"@list": [], ^"@id": "a"}]}`, "invalid set or list object"},
+		{``, `"@graph": {"@set": [{"p": 1}, {"@id": ^2}]}`, "invalid @id value"},
+		{`"all": "set", "set": "@set"`, `"p": {"@list": [{"q": {"all": [1, {"@id": ^2}]}}]}`, "invalid @id value"},
+		{`"i": {"@container": "@id"}`, `"i": {"a": {"@set": {"@id": ^2}}}`, "invalid @id value"},
+		{``, `"p": {"@value": "x", "@type": ^["A", "B"]}`, "invalid typed value"},
+		{``, `"p": {"@value": "x", ^"@type": "A", "@language": "en"}`, "invalid value object"},
+		{``, `"p": {"@value": ^1, "@language": "en"}`, "invalid language-tagged value"},
+		{``, `"p": {"@value": "x", "@language": ^"e n"}`, "not a language tag"},
+		{``, `"p": {"@value": "x", "@direction": ^"up"}`, "invalid base direction"},
+		{``, `"p": {"@value": 1, ^"q": 2}`, "invalid value object"},
+		{``, `"p": {"@list": [], ^"@type": "A"}`, `an object with @list cannot have "@type"`},
+		{``, `"@type": ["A", ^1]`, "invalid type value"},
+		{``, `"@reverse": {"p": ^1}`, "invalid reverse property value"},
+		{``, `"@reverse": {^"@id": "a"}`, "invalid reverse property map"},
+		{``, `"@reverse": ^[]`, "invalid @reverse value"},
+		{``, `"@included": ^1`, "invalid @included value"},
+		{``, `"@included": {"@list": ^[1]}`, "invalid @included value"},
+		{``, `"@nest": ^1`, "invalid @nest value"},
+		{``, `"p": {"@id": ^"@later"}`, "is not an absolute IRI"},
+		{``, `^"_:p": 1`, "a blank node cannot be a predicate"},
+		{`"@base": "e:<>/"`, `"p": {"@id": ^"a"}`, "an IRI cannot contain '<'"},
+		{`"id": "@id"`, `^"id": "a"`, "colliding keywords"},
+		{`"g": {"@container": "@graph"}`, `"g": ^1`, "cannot have a value"},
+		{`"t": {"@container": "@type"}`, `"t": {"A": ^1}`, "cannot have a value"},
+		{`"m": {"@container": "@language"}`, `"m": {"en": [^1]}`, "invalid language map value"},
+		{`"p": {"@id": null, "@protected": true}`, `"q": {"@context": {"p": ^"e:p"}}`, `the term "p" is protected`},
+		{`"@protected": true, "p": "e:p"`, `"q": {"@context": {"p": ^null}, "p": 1}`, "protected term redefinition"},
+		{`"@protected": true, "p": "e:p", "T": {"@context": {"p": ^"e:q"}}`, `"@type": "T"`, "protected term redefinition"},
+		{`"@protected": true, "p": "e:p"`, `"q": {"@context": ^null}`, "invalid context nullification"},
+		{`"unused": {"@context": {"p": {"@container": ^"@bag"}}}`, `"p": 1`, "invalid container mapping"},
+		{`"p": {"@container": ^["@list", "@set"]}`, `"p": 1`, "invalid container mapping"},
+		{`"p": {"@container": ^1}`, `"p": 1`, "invalid container mapping"},
+		{`"a": ^"b:x", "b": "a:x"`, `"p": 1`, "cyclic IRI mapping"},
+		{`"e:p": ^"e:q"`, `"p": 1`, "invalid IRI mapping"},
+		{`"": ^"e:p"`, `"p": 1`, "cannot be empty"},
+		{`"p": ^1`, `"p": 1`, "invalid term definition"},
+		{`"p": {^"@value": 1}`, `"p": 1`, "invalid term definition"},
+		{`"@type": ^{}`, `"p": 1`, "keyword redefinition"},
+		{`"@context": ^{"p": "e:q"}`, `"p": 1`, "keyword redefinition"},
+		{`"@version": ^1.0`, `"p": 1`, "invalid @version value"},
+		{`"@import": ^[]`, `"p": 1`, "invalid @import value"},
+		{`"@vocab": null, "p": ^{}`, `"p": 1`, "the context has no @vocab"},
+		{`"@base": null`, `"p": {"@context": {"@base": ^"a/"}, "@id": "b"}`, "invalid base IRI"},
+		{`"@base": null, "@vocab": null`, `"e:p": {"@context": {"@vocab": ^"#"}, "q": 1}`, "invalid vocab mapping"},
+	} {
+		before, after, _ := strings.Cut(jsonld(c[0], c[1]), "^")
+		line, column := syntax.Position([]byte(before), len(before))
+		_, err := parse(t, before+after, as("jsonld"))
 		e, ok := errors.AsType[*fault.Error](err)
-		if !ok || e.Reason != fault.Syntax {
-			t.Errorf("%q: got %v", c, err)
+		if !ok || e.Reason != fault.Syntax || e.Line != line || e.Column != column || !strings.Contains(e.Message, c[2]) {
+			t.Errorf("%q: got %v, want it at %d:%d", c, err, line, column)
+		}
+	}
+}
+
+func TestARepeatedKeyIsSkipped(t *testing.T) {
+	opts := withRemotes(map[string]string{"e:c": "{\"p\": \"e:old\",\n\"p\": \"e:p\"}"})
+	quads, rejects, err := parseSkipping(t, `{"@context": "e:c", "@id": "e:a", "p": {"p": 1}, "@id": "e:s", "\u0070": 2, "p": 3}`, opts)
+	if err != nil {
+		t.Fatal(err)
+	}
+	assertSame(t, trig(t, ":s :p 3."), quads)
+	var got []string
+	for _, r := range rejects {
+		got = append(got, fmt.Sprintf("%s %d:%d %s", r.GetDocument(), r.GetLine(), r.GetColumn(), r.GetText()))
+	}
+	want := []string{`data.jsonld 1:50 "@id": "e:a"`, `data.jsonld 1:64 "p": {"p": 1}`, `data.jsonld 1:77 "\u0070": 2`, `e:c 2:1 "p": "e:old"`}
+	if !slices.Equal(got, want) {
+		t.Errorf("got the rejects %q, want %q", got, want)
+	}
+}
+
+// A store has these numbers from earlier releases. The order is that of the expanded form with sorted keys.
+func TestJSONLDNumbersBlankNodesInAFixedOrder(t *testing.T) {
+	opts := as("jsonld")
+	opts.Identity = "one"
+	quads := mustParse(t, jsonld(`"b": "e:a", "r": {"@reverse": "z"}, "i": {"@container": "@index"}, "g": {"@container": "@graph"}`,
+		`"l": {"@list": [{"n": 13}, null, {"n": 11}]}, "i": {"y": {"n": 9}, "x": {"n": 8}}, "g": {"n": 7}, "b": {"n": 5}, "a": {"n": 4},
+		"r": {"n": 3}, "@included": {"n": 2}, "@graph": [{}, {"n": null}, {"n": 1}]`), opts)
+	count := 0
+	for _, q := range quads {
+		if q.Predicate.Value() != "e:n" {
 			continue
 		}
-		want, placed := strings.CutPrefix(c[2], fmt.Sprint(e.Line, ":"))
-		if !strings.Contains(e.Message, want) || placed && e.Column == 0 {
-			t.Errorf("%q: got %v", c, err)
+		if count++; !strings.HasSuffix(q.Subject.Value(), "n"+q.Object.Value()) {
+			t.Errorf("node %s is %s", q.Object.Value(), q.Subject.Value())
 		}
+	}
+	if count != 10 {
+		t.Errorf("got %d nodes", count)
 	}
 }
 
-func TestInvalidJSONLD(t *testing.T) {
-	assertRefused(t, [][3]string{
-		{``, `"p": {"@list": [1, {"@id": 2}]}`, "2:@id must be a string"},
-		{``, `"p": {"@set": [1, {"@value": []}]}`, "2:@value must be a scalar"},
-		{``, `"p": {"@index": "i", "@set": [1, {"@list": [], "@id": "a"}]}`, "2:a @list or @set has an invalid item"},
-		{``, `"@graph": {"@set": [{"p": 1}, {"@id": 2}]}`, "2:@id must be a string"},
-		{`"all": "set", "set": "@set"`, `"p": {"@list": [{"q": {"all": [1, {"@id": 2}]}}]}`, "2:@id must be a string"},
-		{`"i": {"@container": "@id"}`, `"i": {"a": {"@set": {"@id": 2}}}`, "2:@id must be a string"},
-		{``, `"p": {"@value": "x", "@type": ["A", "B"]}`, "2:must be one string"},
-		{``, `"p": {"@value": "x", "@type": "A", "@language": "en"}`, "must not include @type with either @language"},
-		{``, `"p": {"@value": 1, "@language": "en"}`, "only strings"},
-		{``, `"p": {"@value": 1, "q": 2}`, "value object has unknown keys"},
-		{``, `"p": {"@list": [], "@id": "a"}`, "may only contain @index"},
-		{``, `"p": {"@list": [], "@type": "A"}`, `2:a list cannot have "@type"`},
-		{``, `"@reverse": {"p": 1}`, "invalid reverse property value"},
-		{``, `"@included": 1`, "must expand to node objects"},
-		{``, `"@included": {"@list": [1]}`, "2:@list"},
-		{``, `"@nest": 1`, "must be a node object"},
-		{``, `"p": {"@id": "@later"}`, "is not an absolute IRI"},
-		{`"@base": "e:<>/"`, `"p": {"@id": "a"}`, "an IRI cannot contain '<'"},
-		{`"id": "@id"`, `"id": "a"`, "colliding keywords"},
-		{`"g": {"@container": "@graph"}`, `"g": 1`, "cannot have a value"},
-		{`"p": {"@id": null, "@protected": true}`, `"q": {"@context": {"p": "e:p"}}`, `1:the term "p" is protected`},
-		{`"@protected": true, "p": "e:p"`, `"q": {"@context": {"p": null}, "p": 1}`, `2:the term "p" is protected`},
-		{`"@protected": true, "p": "e:p"`, `"q": {"@context": null}`, "nullify a context with protected terms"},
-		{`"unused": {"@context": {"p": {"@container": "@bag"}}}`, `"p": 1`, "invalid container mapping"},
-		{`"p": {"@container": ["@list", "@set"]}`, `"p": 1`, "invalid container mapping"},
-		{`"p": {"@container": 1}`, `"p": 1`, "a value of the wrong type"},
-		{`"a": "b:x", "b": "a:x"`, `"p": 1`, "1:depends on itself"},
-		{`"e:p": "e:q"`, `"p": 1`, "invalid IRI mapping"},
-		{`"": "e:p"`, `"p": 1`, "1:cannot be empty"},
-		{`"@type": {}`, `"p": 1`, "1:@type cannot be defined"},
-		{`"@context": {"p": "e:q"}`, `"p": 1`, "1:@context cannot be defined"},
-		{`"@vocab": null, "p": {}`, `"p": 1`, "without vocab mapping"},
-		{`"@base": null`, `"p": {"@context": {"@base": "a/"}, "@id": "b"}`, `2:"b" is not an absolute IRI`},
-		{`"@base": null, "@vocab": null`, `"e:p": {"@context": {"@vocab": "#"}, "q": 1}`, `"#q" is not an absolute IRI`},
-	})
-}
-
-// These documents are valid, but json-gold would give other triples than the specification.
-func TestUnsupportedJSONLD(t *testing.T) {
-	const scopedType = `"T": {"@context": {"v": "@value"}}, `
-	assertRefused(t, [][3]string{
-		{`"box": {"@id": "@nest", "@context": {"@vocab": "e:box-"}}`, `"box": {"p": 1}`, "2:an alias of @nest"},
-		{`"l": {"@container": "@list", "@context": null}`, `"l": [1]`, "2:a null context"},
-		{`"r": {"@reverse": "p", "@context": [null]}`, `"r": {"@id": "e:a"}`, "2:a null context"},
-		{`"g": {"@container": "@graph", "@context": null}`, `"g": {"g": {}}`, "within its own null context"},
-		{`"p": {"@context": {"p": {"@container": "@list"}}}`, `"p": [1]`, "2:redefines its own term"},
-		{`"p": {"@context": {"@vocab": "a/"}}`, `"p": {"q": 1}`, "1:a relative @vocab"},
-		{`"p": {"@context": {"@base": "a/"}}`, `"p": {"@id": "b"}`, "1:a relative @base"},
-		{`"p": {"@context": {"@vocab": "x:", "x": "http://h/"}}`, `"p": {"q": 1}`, "2:the prefix of its own @vocab"},
-		{`"t": {"@container": "@type", "@context": {"@vocab": "f:"}}`, `"t": {"A": {}}`, "2:a type map"},
-		{`"j": {"@container": "@index", "@type": "@json"}`, `"j": {"a": 1}`, "2:the @json term"},
-		{`"i": {"@container": "@index"}`, `"i": {"@context": "a"}`, "2:as a key of the map"},
-		{`"i": {"@container": "@index"}, "list": "@list"`, `"i": {"list": 1}`, "2:as a map's key"},
-		{`"is": "@type"`, `"@type": "A", "is": ["B"]`, "2:a second key for @type"},
-		{``, `"@type": "A", "@nest": {"@type": ["B"]}`, "2:a second key for @type"},
-		{`"p": {"@reverse": "@later"}`, `"p": 1`, "@reverse value must be an absolute IRI"},
-		{`"b": null`, `"b:p": 1`, "a prefix is null"},
-		{``, `"p": {"@list": null}`, "a @list or @set has an invalid item"},
-		{`"b": "_:b"`, `"@type": "b:c"`, "1:a blank node as the prefix"},
-		{scopedType + `"i": {"@container": "@id"}`, `"@type": "T", "i": {"a": {"v": 1}}`, "2:an @id map"},
-		{scopedType + `"q": "e:q"`, `"@type": "T", "p": {"@context": {}, "v": 1}`, "2:a value with @context"},
-	})
-	opts := withRemotes(map[string]string{"e:set": `{"all": "@set"}`, "e:null": "null"})
-	for text, want := range map[string]string{
-		`{"@context": "e:set", "e:p": {"all": [1]}}`:                                       "an alias of @set",
-		`{"@context": {"e:p": {"@container": "@graph", "@context": "e:null"}}, "e:p": {}}`: "a null context",
-	} {
-		if _, err := parse(t, text, opts); !strings.Contains(asFault(t, err).Message, want) {
-			t.Errorf("%s: got %v", text, err)
-		}
-	}
-}
-
-func TestAJSONLiteralIsNotMasked(t *testing.T) {
+func TestAJSONLiteralIsNotExpanded(t *testing.T) {
 	const value = `{"":"../%FE","@context":["a",{"@base":null,"@language":"DE","@version":1.1,"@vocab":""},{"@base":"b/"}],` +
 		`"@list":[{"@index":"i","@set":1}]}`
 	quads := mustParse(t, jsonld(`"j": {"@type": "@json"}`, `"j": `+value), as("jsonld"))
@@ -277,26 +332,31 @@ func repeat(count int, format string) string {
 func TestJSONLDCannotMultiplyALongIRI(t *testing.T) {
 	iri := `"e:` + strings.Repeat("x", 1<<20) + `/"`
 	long := `"@vocab": ` + iri
-	doubling := map[string]string{"e:30": "[]", "e:long": "{" + long + "}"}
+	remotes := map[string]string{"e:30": "{}", "e:long": "{" + long + "}", "f:40": "{}"}
 	for i := range 30 {
-		doubling[fmt.Sprint("e:", i)] = fmt.Sprintf(`["e:%d", "e:%[1]d"]`, i+1)
+		remotes[fmt.Sprint("e:", i)] = fmt.Sprintf(`["e:%d", "e:%[1]d"]`, i+1)
 	}
-	opts := withRemotes(doubling)
-	opts.MaxJSONLDSize = 4 << 20
+	for i := range 40 {
+		remotes[fmt.Sprint("f:", i)] = fmt.Sprintf(`"f:%d"`, i+1)
+	}
+	opts := withRemotes(remotes)
+	opts.MaxJSONLDSize = 3 << 20
+	const held, expanded = "in use here expand to more than 128 MiB", "larger than 192 MiB"
 	for name, c := range map[string][2]string{
-		"terms":           {jsonld(long+", "+repeat(200, `"t%[1]d": {}`), `"p": 1`), "128 MiB"},
-		"keys":            {jsonld(long, repeat(200, `"p%d": %d`)), "128 MiB"},
-		"values":          {jsonld(`"a": "b:/", "b": `+iri, `"@type": [`+repeat(200, `"a:%d%d"`)+"]"), "128 MiB"},
-		"nesting":         {jsonld(long, strings.Repeat(`"p": {`, 200)+strings.Repeat("}", 200)), "128 MiB"},
-		"a remote IRI":    {`{"@context": "e:long", ` + repeat(200, `"p%d": %d`) + "}", "128 MiB"},
-		"tiny values":     {`{"e:p": [` + strings.Repeat("1,", 1<<19) + "1]}", "128 MiB"},
-		"remote contexts": {`{"@context": "e:0"}`, "1000 contexts"},
-		"prefixes":        {jsonld(repeat(2000, `"t%d": "t%d:/"`), `"p": 1`), "1000 terms"},
-		"contexts":        {`{"@context": [` + repeat(5000, `{"t%d": "e:%d"}`) + "]}", "1000 contexts"},
-		"copies":          {"[" + repeat(15000, `{"@context": {"t%d": "e:%d"}}`) + "]", "too long"},
+		"terms":        {jsonld(long+", "+repeat(200, `"t%[1]d": {}`), `"p": 1`), held},
+		"keys":         {jsonld(long, repeat(200, `"p%d": %d`)), held},
+		"nesting":      {jsonld(long, strings.Repeat(`"p": {`, 200)+strings.Repeat("}", 200)), held},
+		"a remote IRI": {`{"@context": "e:long", ` + repeat(200, `"p%d": %d`) + "}", held},
+		"values":       {jsonld(`"a": "b:/", "b": `+iri, `"@type": [`+repeat(200, `"a:%d%d"`)+"]"), expanded},
+		"uses":         {jsonld(long, `"@graph": [`+repeat(200, `{"@context": {"t%d": {}, "u%d": null}}`)+"]"), expanded},
+		"doubling":     {`{"@context": "e:0"}`, "4000 contexts"},
+		"remotes":      {`{"@context": "f:0"}`, "32 remote contexts"},
+		"depth":        {strings.Repeat("[", 2000) + strings.Repeat("]", 2000), "nest more than 1000 deep"},
+		"prefixes":     {jsonld(repeat(2000, `"t%d": "t%d:/"`), `"p": 1`), "1000 terms"},
+		"contexts":     {`{"@context": [` + repeat(5000, `{"t%d": "e:%d"}`) + "]}", "4000 contexts"},
 	} {
-		_, err := parse(t, c[0], opts)
-		if e := asFault(t, err); e.Reason != fault.LimitExceeded || !strings.Contains(e.Message, c[1]) {
+		err := rdfio.Parse(t.Context(), strings.NewReader(c[0]), opts, func(*algebrav1.Rows) error { return nil })
+		if e := asFault(t, err); e.Reason != fault.LimitExceeded || e.Line == 0 || !strings.Contains(e.Message, c[1]) {
 			t.Errorf("%s: got %.200v", name, err)
 		}
 	}
@@ -318,5 +378,30 @@ func TestJSONLDPlacesInALongDocument(t *testing.T) {
 		if r.GetLine() != uint64(i+2) || r.GetColumn() != 17 {
 			t.Fatalf("reject %d is %v", i, r)
 		}
+	}
+}
+
+// Processing the remote context for each object would pass the limit on expansion many times over.
+func TestALargeContextIsProcessedOnce(t *testing.T) {
+	opts := withRemotes(map[string]string{"e:large": "{" + repeat(3000, `"t%d": "e:%d"`) + "}"})
+	opts.MaxJSONLDSize = 1 << 20
+	if quads := mustParse(t, "["+repeat(5000, `{"@context": ["e:large", {"own": "e:%d"}], "own": 1, "t0": %d}`)+"]", opts); len(quads) != 10_000 {
+		t.Errorf("got %d triples", len(quads))
+	}
+}
+
+func TestJSONLDStopsWhenCancelled(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	opts, rejects := as("jsonld"), 0
+	opts.OnInvalid = func(*rosiev1.Reject) error {
+		rejects++
+		cancel()
+		return nil
+	}
+	text := `{"e:p": [` + repeat(100, `{"@id": "%d %d"}`) + "]}"
+	err := rdfio.Parse(ctx, strings.NewReader(text), opts, func(*algebrav1.Rows) error { return nil })
+	if !errors.Is(err, context.Canceled) || rejects != 1 {
+		t.Errorf("got %v after %d rejects", err, rejects)
 	}
 }

@@ -1,10 +1,10 @@
 package rdfio
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/rdfio/internal/jsontext"
 )
 
 // jsonldEncoder writes JSON-LD in expanded form, which needs no context.
@@ -35,11 +35,11 @@ func (e *jsonldEncoder) quad(out []byte, last, q rdf.Quad) ([]byte, error) {
 	case !o.IsLiteral():
 		out = appendJSONID(append(out, `{"@id": `...), o)
 	default:
-		out = appendJSONString(append(out, `{"@value": `...), o.Value())
+		out = jsontext.AppendString(append(out, `{"@value": `...), o.Value())
 		if o.Kind() == rdf.KindLangString {
-			out = appendJSONString(append(out, `, "@language": `...), o.Language())
+			out = jsontext.AppendString(append(out, `, "@language": `...), o.Language())
 		} else if o.Kind() == rdf.KindTyped {
-			out = appendJSONString(append(out, `, "@type": `...), o.Datatype())
+			out = jsontext.AppendString(append(out, `, "@type": `...), o.Datatype())
 		}
 	}
 	return append(out, '}'), nil
@@ -63,7 +63,7 @@ func betweenNodes(out []byte, last, q rdf.Quad) []byte {
 
 func (e *jsonldEncoder) openKey(out []byte, key string) []byte {
 	e.keys = append(e.keys, key)
-	return append(appendJSONString(append(out, ",\n  "...), key), ": ["...)
+	return append(jsontext.AppendString(append(out, ",\n  "...), key), ": ["...)
 }
 
 func (*jsonldEncoder) end(out []byte, last rdf.Quad) []byte {
@@ -79,25 +79,7 @@ func (*jsonldEncoder) end(out []byte, last rdf.Quad) []byte {
 
 func appendJSONID(out []byte, node rdf.Term) []byte {
 	if node.Kind() == rdf.KindBlank {
-		return appendJSONString(out, node.String())
+		return jsontext.AppendString(out, node.String())
 	}
-	return appendJSONString(out, node.Value())
-}
-
-var jsonEscapes = [...]byte{'\b': 'b', '\t': 't', '\n': 'n', '\f': 'f', '\r': 'r', '"': '"', '\\': '\\'}
-
-// appendJSONString escapes as RFC 8785 does, which JSON literals need.
-func appendJSONString(out []byte, text string) []byte {
-	out = append(out, '"')
-	for i := range len(text) {
-		switch c := text[i]; {
-		case c >= ' ' && c != '"' && c != '\\':
-			out = append(out, c)
-		case jsonEscapes[c] != 0:
-			out = append(out, '\\', jsonEscapes[c])
-		default:
-			out = fmt.Appendf(out, `\u%04x`, c)
-		}
-	}
-	return append(out, '"')
+	return jsontext.AppendString(out, node.Value())
 }

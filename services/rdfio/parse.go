@@ -43,14 +43,17 @@ type Options struct {
 	// OnInvalid is told of each invalid statement, which is then left out whole; an error from it ends the parse. If it
 	// is nil, the first invalid statement does. It is called from the goroutine that called Parse.
 	OnInvalid func(*rosiev1.Reject) error
+	// SkipAdvice ends the error for a statement that OnInvalid would have let the parse go past.
+	SkipAdvice string
 	// MaxTermSize is the most bytes that one term may have.
 	MaxTermSize int64
 	// MaxDecompressedSize is the most bytes that a compressed document may unpack to. 0 means no limit.
 	MaxDecompressedSize int64
 	// MaxJSONLDSize is the most bytes that a JSON-LD document may have, and also its remote contexts together.
 	MaxJSONLDSize int64
-	// FetchContext opens a remote JSON-LD context. If it is nil, they are refused.
-	FetchContext func(ctx context.Context, iri string) (io.ReadCloser, error)
+	// FetchContext opens a remote JSON-LD context. It also returns the URL where that was found, which is the base of
+	// its own references. If it is nil, remote contexts are refused.
+	FetchContext func(ctx context.Context, iri string) (body io.ReadCloser, url string, err error)
 }
 
 // Parse reads a document, which may be compressed, and calls emit with its quads in order, in tables of width 4 and about

@@ -52,7 +52,6 @@ func TestErrorsNameThePlace(t *testing.T) {
 		{"jsonld", `{"@id": 1, "e:p": 1}`, "invalid JSON-LD"},
 		{"jsonld", `[{"name": "x"}]`, "JSON but not JSON-LD"},
 		{"jsonld", `"http://e/document"`, "must be an object or an array"},
-		{"jsonld", strings.Repeat("[", 2000) + strings.Repeat("]", 2000), "nest more than 1000 deep"},
 	} {
 		if _, err := parse(t, c[1], as(c[0])); asFault(t, err).Reason != fault.Syntax || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%.80q: got %v, want %s", c[1], err, c[2])

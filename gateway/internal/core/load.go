@@ -24,6 +24,8 @@ type Document struct {
 	Body io.Reader
 	// Identity is as in [rdfio.Options].
 	Identity string
+	// MaySkip is whether the sender can ask for invalid statements to be skipped, and so is told of that.
+	MaySkip bool
 }
 
 // Documents returns the next document of a load, and io.EOF once all have come whole.
@@ -174,16 +176,18 @@ func (c *Core) parseDocument(ctx context.Context, d *Document, reject func(*rosi
 	options := rdfio.Options{
 		Format: d.GetFormat(), MediaType: d.GetMediaType(), Name: d.GetName(), Base: d.GetBaseIri(), Identity: d.Identity,
 		MaxTermSize: limits.MaxTermSize, MaxDecompressedSize: limits.MaxDecompressedSize, MaxJSONLDSize: limits.MaxJSONLDSize,
-		FetchContext: func(ctx context.Context, iri string) (io.ReadCloser, error) {
+		FetchContext: func(ctx context.Context, iri string) (io.ReadCloser, string, error) {
 			document, err := c.config.Remote.Fetch(ctx, iri, "application/ld+json, application/json;q=0.9")
 			if err != nil {
-				return nil, err
+				return nil, "", err
 			}
-			return document, nil
+			return document, document.URL, nil
 		},
 	}
 	if d.GetSkipInvalid() {
 		options.OnInvalid = reject
+	} else if d.MaySkip {
+		options.SkipAdvice = "; --skip-invalid leaves this out and loads the rest"
 	}
 	if err := checkBase(options.Base); err != nil {
 		return err

@@ -64,7 +64,7 @@ func (u *upload) next(ctx context.Context) (*core.Document, error) {
 	case request.GetCommit() != nil:
 		return nil, io.EOF
 	default:
-		return &core.Document{Document: request.GetDocument(), Body: u}, nil
+		return &core.Document{Document: request.GetDocument(), Body: u, MaySkip: true}, nil
 	}
 }
 
