@@ -1,6 +1,9 @@
 package loading_test
 
 import (
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"path/filepath"
 	"testing"
 
@@ -46,4 +49,21 @@ func TestJSONLD(t *testing.T) {
 		assertContains(t, stderr, "invalid.jsonld: line 2, column 47: invalid JSON-LD: @container must be")
 		assertContains(t, stderr, "(invalid container mapping)\n")
 	})
+}
+
+func TestAContextBehindALinkHeader(t *testing.T) {
+	web := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/" {
+			w.Header().Set("Link", `</docs/context.jsonld>; rel="alternate"; type="application/ld+json"`)
+		}
+		_, _ = io.WriteString(w, map[string]string{
+			"/":                    "<!DOCTYPE html><title>A vocabulary</title>",
+			"/docs/context.jsonld": `{"@context": ["more.jsonld", {"name": "e:name"}]}`,
+			"/docs/more.jsonld":    `{"@context": {"age": "e:age"}}`,
+		}[r.URL.Path])
+	}))
+	defer web.Close()
+	system := harness.Start(t, harness.Options{Flags: []string{"--allow-remote", web.Listener.Addr().String()}})
+	system.Run(`{"@context": "`+web.URL+`", "@id": "e:ann", "name": "Ann", "age": 7}`, "load", "--format", "jsonld", "-").Must()
+	assertHolds(t, system, `<e:ann> <e:name> "Ann" ; <e:age> 7 .`)
 }

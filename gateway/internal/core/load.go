@@ -177,7 +177,7 @@ func (c *Core) parseDocument(ctx context.Context, d *Document, reject func(*rosi
 		Format: d.GetFormat(), MediaType: d.GetMediaType(), Name: d.GetName(), Base: d.GetBaseIri(), Identity: d.Identity,
 		MaxTermSize: limits.MaxTermSize, MaxDecompressedSize: limits.MaxDecompressedSize, MaxJSONLDSize: limits.MaxJSONLDSize,
 		FetchContext: func(ctx context.Context, iri string) (io.ReadCloser, string, error) {
-			document, err := c.config.Remote.Fetch(ctx, iri, "application/ld+json, application/json;q=0.9")
+			document, err := c.config.Remote.FetchJSONLD(ctx, iri)
 			if err != nil {
 				return nil, "", err
 			}
