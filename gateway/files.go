@@ -6,13 +6,13 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"net/url"
 	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/rosie-sparql/rosie/gateway/internal/core"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/rdfio"
 )
 
 func checkFile(path string) error {
@@ -46,8 +46,7 @@ func loadFiles(ctx context.Context, c *core.Core, paths []string) error {
 		if err != nil {
 			return nil, err
 		}
-		base := url.URL{Scheme: "file", Path: filepath.ToSlash(absolute)}
-		return &core.Document{Document: &rosiev1.Document{Name: path, BaseIri: base.String()}, Body: file, Identity: identity}, nil
+		return &core.Document{Document: &rosiev1.Document{Name: path, BaseIri: rdfio.FileIRI(absolute)}, Body: file, Identity: identity}, nil
 	})
 	if ctx.Err() != nil {
 		return nil //nolint:nilerr // Being told to stop is no failure.

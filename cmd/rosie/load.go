@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -37,8 +38,8 @@ RDF files in it and below it, and "-" for standard input.`,
 	server := connectionFlags(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&f.graph, "graph", "", "put triples that name no graph into the graph with this `IRI`")
-	flags.StringVar(&f.base, "base", "", "resolve relative IRIs against this `IRI`")
-	flags.StringVar(&f.format, "format", "", "the `FORMAT`: "+rdfio.FormatNames+" (default: told by each file's name)")
+	flags.StringVar(&f.base, "base", "", "resolve relative IRIs against this `IRI` (default: each file's file: URL)")
+	flags.StringVar(&f.format, "format", "", "the `FORMAT`: "+rdfio.FormatNames+" (default: told by each file's name and content)")
 	flags.BoolVar(&f.skipInvalid, "skip-invalid", false, "leave out invalid statements, and write them to a file with the reasons")
 	flags.StringVar(&f.rejects, "rejects", "", "the `FILE` for --skip-invalid (default: a new rosie-rejects.jsonl)")
 	tokenOnly := printTokenFlag(cmd)
@@ -62,7 +63,7 @@ RDF files in it and below it, and "-" for standard input.`,
 		}
 		defer db.Close()
 		started := time.Now()
-		response, err := f.load(cmd, db, inputs, rejects)
+		response, err := f.load(cmd, db, inputs, format, rejects)
 		if err != nil {
 			return err
 		}
@@ -111,7 +112,7 @@ func rdfFormatFlag(value string) (rosiev1.RdfFormat, error) {
 	return format, nil
 }
 
-func (f *loadFlags) load(cmd *cobra.Command, db *client.Client, inputs []loadInput, rejects *rejectFile) (*rosiev1.LoadResponse, error) {
+func (f *loadFlags) load(cmd *cobra.Command, db *client.Client, inputs []loadInput, format rosiev1.RdfFormat, rejects *rejectFile) (*rosiev1.LoadResponse, error) {
 	loader, err := db.Load(cmd.Context())
 	if err != nil {
 		return nil, err
@@ -121,7 +122,7 @@ func (f *loadFlags) load(cmd *cobra.Command, db *client.Client, inputs []loadInp
 	defer progress.stop()
 	for _, input := range inputs {
 		document := &rosiev1.Document{
-			Name: input.name(), Format: input.format, Graph: f.graph, BaseIri: f.base, SkipInvalid: f.skipInvalid,
+			Name: input.name(), Format: format, Graph: f.graph, BaseIri: cmp.Or(f.base, input.base()), SkipInvalid: f.skipInvalid,
 		}
 		body, err := input.open(cmd)
 		if err != nil {

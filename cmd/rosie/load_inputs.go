@@ -5,6 +5,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -17,9 +18,8 @@ import (
 
 // loadInput is a file to load, or standard input, which has no info.
 type loadInput struct {
-	path   string
-	info   fs.FileInfo
-	format rosiev1.RdfFormat
+	path string
+	info fs.FileInfo
 }
 
 func (in loadInput) name() string {
@@ -27,6 +27,15 @@ func (in loadInput) name() string {
 		return "standard input"
 	}
 	return strings.ToValidUTF8(in.path, "?")
+}
+
+// base returns what relative IRIs resolve against without --base. A pipe has no lasting name to give them.
+func (in loadInput) base() string {
+	path, err := filepath.Abs(in.path)
+	if err != nil || in.info == nil || !in.info.Mode().IsRegular() {
+		return ""
+	}
+	return rdfio.FileIRI(path)
 }
 
 func (in loadInput) open(cmd *cobra.Command) (io.ReadCloser, error) {
@@ -69,7 +78,7 @@ func findInputs(cmd *cobra.Command, args []string, format rosiev1.RdfFormat) ([]
 			inputs = append(inputs, files...)
 			continue
 		}
-		if in.format, err = rdfio.DetectFormat(format, "", arg); err != nil {
+		if _, err := rdfio.DetectFormat(format, "", arg); err != nil {
 			return nil, usagef("the format of %s cannot be told from its name: give --format %s", in.name(), rdfio.FormatNames)
 		}
 		inputs = append(inputs, in)
@@ -87,7 +96,7 @@ func filesIn(cmd *cobra.Command, directory string, format rosiev1.RdfFormat) ([]
 	}
 	inputs := make([]loadInput, len(files))
 	for i, file := range files {
-		inputs[i] = loadInput{path: file.Path, info: file.Info, format: file.Format}
+		inputs[i] = loadInput{path: file.Path, info: file.Info}
 	}
 	return inputs, err
 }

@@ -77,7 +77,6 @@ func TestLoad(t *testing.T) {
 		want string
 	}{
 		{[]string{"--base", "http://h/", good, bad}, 3, "bad.nt: line 2, column 17: an IRI cannot contain ' '"},
-		{[]string{good}, 3, "--base"},
 		{[]string{bad, filepath.Join(dir, "absent.nt")}, 2, "absent.nt"},
 		{[]string{"-"}, 2, "--format"},
 		{[]string{"--graph", "people", bad}, 2, "--graph"},

@@ -86,8 +86,8 @@ func FormatNamed(name string) (rosiev1.RdfFormat, error) {
 	return format, nil
 }
 
-// DetectFormat returns the format that [Parse] reads a document in: the given one, or else that of the media type, or
-// else that of the name.
+// DetectFormat returns the format that [Parse] expects a document to have: the given one, or else that of the media type,
+// or else that of the name.
 func DetectFormat(format rosiev1.RdfFormat, mediaType, name string) (rosiev1.RdfFormat, error) {
 	if format != rosiev1.RdfFormat_RDF_FORMAT_UNSPECIFIED {
 		if _, ok := formats[format]; !ok {

@@ -3,6 +3,7 @@ package rdfio
 import (
 	"io"
 
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 	"github.com/rosie-sparql/rosie/services/rdfio/internal/jsonld"
@@ -77,6 +78,9 @@ func (h *jsonldHost) Load(iri string, at jsontext.Value) (jsontext.Value, error)
 	text, err := h.read(decoded, h.d.MaxJSONLDSize-h.remoteSize, "its remote contexts are")
 	if err != nil {
 		return jsontext.Value{}, err
+	}
+	if found := sniff(text[:min(len(text), sniffSize)]); found.what != "" && found.format != rosiev1.RdfFormat_RDF_FORMAT_JSON_LD {
+		return jsontext.Value{}, at.Locate(fault.New(fault.Syntax, "the remote context %.200q is %s, not JSON-LD", iri, found.what))
 	}
 	h.remoteSize += int64(len(text))
 	return h.parse(text, jsontext.Source{Name: url, URL: url})

@@ -5,11 +5,14 @@
 package rdfio
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"errors"
 	"io"
 	"math"
+	"net/url"
+	"path/filepath"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
@@ -27,7 +30,8 @@ const (
 
 // Options describes a document and how to read it.
 type Options struct {
-	// Format is the document's format. If it is unspecified, MediaType tells it, or else the ending of Name.
+	// Format is the document's format. If it is unspecified, MediaType tells it, or else the ending of Name, unless
+	// the content is plainly in another.
 	Format    rosiev1.RdfFormat
 	MediaType string
 	// Name names the document in errors.
@@ -56,6 +60,11 @@ type Options struct {
 	FetchContext func(ctx context.Context, iri string) (body io.ReadCloser, url string, err error)
 }
 
+// FileIRI returns the IRI of a file with an absolute path, which is the base of its relative IRIs.
+func FileIRI(path string) string {
+	return (&url.URL{Scheme: "file", Path: filepath.ToSlash(path)}).String()
+}
+
 // Parse reads a document, which may be compressed, and calls emit with its quads in order, in tables of width 4 and about
 // 1 MiB, which emit may keep. It calls emit and reads r on the caller's goroutine only. Blank nodes get labels that no
 // other call gives out, unless it has the same Identity.
@@ -68,9 +77,14 @@ func Parse(ctx context.Context, r io.Reader, opts Options, emit func(*algebrav1.
 		return err
 	}
 	d := newDocument(ctx, opts, emit)
-	content, release := d.decompress(r)
+	unpacked, release := d.decompress(r)
 	defer release()
-	text, encodingKnown := syntax.NewTextReader(content)
+	decoded, encodingKnown := syntax.NewTextReader(unpacked)
+	text := bufio.NewReaderSize(syntax.NewStickyReader(decoded), sniffSize)
+	head, _ := text.Peek(sniffSize) // An error comes again from Read.
+	if format, err = d.confirm(format, head); err != nil {
+		return err
+	}
 	switch format {
 	case rosiev1.RdfFormat_RDF_FORMAT_N_TRIPLES, rosiev1.RdfFormat_RDF_FORMAT_N_QUADS:
 		err = parseLines(d, text, HasGraphs(format))

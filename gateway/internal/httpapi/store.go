@@ -159,8 +159,11 @@ func (x *exchange) parts(body io.Reader, boundary string, graphs *algebrav1.Grap
 			return nil, unreadable(err)
 		}
 		name := core.Shorten(cmp.Or(part.FileName(), part.FormName()), 256)
-		format, err := formatOf(part.Header.Get("Content-Type"), name)
-		return x.document(checked{part}, format, name, graphs), err
+		// A browser takes the media type from the name, so the parser may still go by the content.
+		document := x.document(checked{part}, rosiev1.RdfFormat_RDF_FORMAT_UNSPECIFIED, name, graphs)
+		document.MediaType = part.Header.Get("Content-Type")
+		_, err = formatOf(document.GetMediaType(), name)
+		return document, err
 	}
 }
 

@@ -19,9 +19,8 @@ var ErrNone = errors.New("no files with an RDF format's ending, such as .ttl or 
 
 // File is a regular file in a known format.
 type File struct {
-	Path   string
-	Info   fs.FileInfo
-	Format rosiev1.RdfFormat
+	Path string
+	Info fs.FileInfo
 }
 
 // In returns the RDF files below a directory in order of name, which are all its files if a format is given. It describes
@@ -38,7 +37,7 @@ func In(directory string, format rosiev1.RdfFormat) (files []File, passed string
 			return err
 		}
 		file := File{Path: path}
-		if file.Format, err = rdfio.DetectFormat(format, "", path); err == nil {
+		if _, err := rdfio.DetectFormat(format, "", path); err == nil {
 			if file.Info, err = os.Stat(path); err != nil {
 				return err
 			}
