@@ -26,13 +26,13 @@ type endpoints struct {
 	url string
 }
 
-func startEndpoints(t *testing.T, flags ...string) *endpoints {
+func startEndpoints(t *testing.T, options harness.Options) *endpoints {
 	t.Helper()
 	mux := http.NewServeMux()
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)
-	system := harness.Start(t, harness.Options{Flags: append(flags, "--allow-remote", server.Listener.Addr().String())})
-	return &endpoints{system, mux, server.URL}
+	options.Flags = append(options.Flags, "--allow-remote", server.Listener.Addr().String())
+	return &endpoints{harness.Start(t, options), mux, server.URL}
 }
 
 // mount returns the start of a SERVICE clause for a new endpoint.
@@ -157,7 +157,7 @@ func jsonTerm(term string) map[string]string {
 
 func TestServiceWithQuirkyEndpoints(t *testing.T) {
 	t.Parallel()
-	e := startEndpoints(t)
+	e := startEndpoints(t, harness.Options{})
 
 	t.Run("string keys", func(t *testing.T) {
 		var data strings.Builder
@@ -266,7 +266,7 @@ func TestServiceWithQuirkyEndpoints(t *testing.T) {
 func TestServiceUserAgent(t *testing.T) {
 	t.Parallel()
 	const agent = "tester/1.0 (someone@example.org)"
-	e := startEndpoints(t, "--remote-user-agent", agent)
+	e := startEndpoints(t, harness.Options{Flags: []string{"--remote-user-agent", agent}})
 	service := e.mount("/agent", func(w http.ResponseWriter, r *http.Request) {
 		jsonAnswer(`"o"`, `"o":{"type":"literal","value":"`+r.UserAgent()+`"}`)(w, r)
 	})

@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 	"github.com/rosie-sparql/rosie/services/syntax"
 )
@@ -25,6 +26,19 @@ func Check(message *rosiev1.Term) (rdf.Term, error) {
 	default:
 		return "", errors.New("the term is not an IRI, a blank node or a literal")
 	}
+}
+
+// CheckSize refuses to store a quad with a term of more than limit bytes, since its dump would not load. It measures as
+// a load does: a literal counts with its language or datatype. A limit of zero is none.
+func CheckSize(q rdf.Quad, limit int64) error {
+	for i, term := range [...]rdf.Term{q.Subject, q.Predicate, q.Object, q.Graph} {
+		// The first byte is the term's kind.
+		if size := int64(len(term)) - 1; limit > 0 && size > limit {
+			return fault.Limit("max-term-size", "the %s to store, which starts %.40q, has %d bytes, more than %d",
+				[...]string{"subject", "predicate", "object", "graph name"}[i], term.Value(), size, limit)
+		}
+	}
+	return nil
 }
 
 // Literal returns the literal with parts from outside. The datatype and the language may be empty.

@@ -10,6 +10,7 @@ import (
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/apiterm"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 	"github.com/rosie-sparql/rosie/services/rows"
@@ -70,6 +71,11 @@ func (u *updater) apply(operation *algebrav1.Operation) error {
 }
 
 func (u *updater) insert(quads []rdf.Quad) error {
+	for _, q := range quads {
+		if err := apiterm.CheckSize(q, u.options.GetMaxTermSize()); err != nil {
+			return err
+		}
+	}
 	inserted, err := u.writer.Insert(u.ctx, quads)
 	u.outcome.Inserted += inserted
 	return err

@@ -17,7 +17,7 @@ type Limits struct {
 	MaxQuerySize int64
 	// MaxNesting caps the depth of brackets and of chains of operators in a query [max-nesting].
 	MaxNesting int
-	// MaxTermSize caps an IRI or a literal in a request or a document [max-term-size].
+	// MaxTermSize caps an IRI or a literal in a request or a document, or that an update makes [max-term-size].
 	MaxTermSize int64
 	// MaxDecompressedSize caps a compressed document [max-decompressed-size].
 	MaxDecompressedSize int64

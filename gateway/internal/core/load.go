@@ -12,6 +12,7 @@ import (
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/apiterm"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 	"github.com/rosie-sparql/rosie/services/rdfio"
@@ -194,6 +195,9 @@ func (c *Core) parseDocument(ctx context.Context, d *Document, reject func(*rosi
 	}
 	if d.GetGraph() != "" {
 		if options.Graph, err = GraphTerm(d.GetGraph()); err != nil {
+			return err
+		}
+		if err := apiterm.CheckSize(rdf.Quad{Graph: options.Graph}, limits.MaxTermSize); err != nil {
 			return err
 		}
 	}

@@ -41,7 +41,9 @@ func (r *Request) job(kind string) *job {
 }
 
 func (c *Core) executorOptions(r *Request) *executorv1.Options {
-	options := &executorv1.Options{Strategy: r.Strategy, UnionDefaultGraph: c.config.UnionDefaultGraph, After: r.After}
+	options := &executorv1.Options{
+		Strategy: r.Strategy, UnionDefaultGraph: c.config.UnionDefaultGraph, After: r.After, MaxTermSize: c.config.Limits.MaxTermSize,
+	}
 	if r.UnionDefaultGraph != nil {
 		options.UnionDefaultGraph = *r.UnionDefaultGraph
 	}

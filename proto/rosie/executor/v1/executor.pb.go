@@ -33,7 +33,9 @@ type Options struct {
 	// Whether the default graph is the union of all graphs, where no dataset is given.
 	UnionDefaultGraph bool `protobuf:"varint,2,opt,name=union_default_graph,json=unionDefaultGraph,proto3" json:"union_default_graph,omitempty"`
 	// For a query, the token of a write that it must see, or empty.
-	After         string `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
+	After string `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
+	// For an update, the most bytes of a term that it may store. Zero is no limit.
+	MaxTermSize   int64 `protobuf:"varint,4,opt,name=max_term_size,json=maxTermSize,proto3" json:"max_term_size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -87,6 +89,13 @@ func (x *Options) GetAfter() string {
 		return x.After
 	}
 	return ""
+}
+
+func (x *Options) GetMaxTermSize() int64 {
+	if x != nil {
+		return x.MaxTermSize
+	}
+	return 0
 }
 
 // ExecuteRequest is a query to run.
@@ -809,11 +818,12 @@ var File_rosie_executor_v1_executor_proto protoreflect.FileDescriptor
 
 const file_rosie_executor_v1_executor_proto_rawDesc = "" +
 	"\n" +
-	" rosie/executor/v1/executor.proto\x12\x11rosie.executor.v1\x1a\x1erosie/algebra/v1/algebra.proto\x1a\x1erosie/algebra/v1/request.proto\x1a\x1arosie/v1/explanation.proto\x1a\x14rosie/v1/rosie.proto\"\x7f\n" +
+	" rosie/executor/v1/executor.proto\x12\x11rosie.executor.v1\x1a\x1erosie/algebra/v1/algebra.proto\x1a\x1erosie/algebra/v1/request.proto\x1a\x1arosie/v1/explanation.proto\x1a\x14rosie/v1/rosie.proto\"\xa3\x01\n" +
 	"\aOptions\x12.\n" +
 	"\bstrategy\x18\x01 \x01(\x0e2\x12.rosie.v1.StrategyR\bstrategy\x12.\n" +
 	"\x13union_default_graph\x18\x02 \x01(\bR\x11unionDefaultGraph\x12\x14\n" +
-	"\x05after\x18\x03 \x01(\tR\x05after\"u\n" +
+	"\x05after\x18\x03 \x01(\tR\x05after\x12\"\n" +
+	"\rmax_term_size\x18\x04 \x01(\x03R\vmaxTermSize\"u\n" +
 	"\x0eExecuteRequest\x12-\n" +
 	"\x05query\x18\x01 \x01(\v2\x17.rosie.algebra.v1.QueryR\x05query\x124\n" +
 	"\aoptions\x18\x02 \x01(\v2\x1a.rosie.executor.v1.OptionsR\aoptions\"o\n" +
