@@ -14,18 +14,12 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/resolver"
-	"google.golang.org/grpc/resolver/dns"
 	"google.golang.org/grpc/resolver/manual"
 
 	"github.com/rosie-sparql/rosie/services/telemetry"
 )
 
 const maxAttempts = 6
-
-func init() {
-	// With gRPC's 30 seconds, a rollout can replace every replica before a client asks for their addresses again.
-	dns.SetMinResolutionInterval(time.Second)
-}
 
 // DialConfig says how to call a service. The zero value is plain text with no secret and no retries.
 type DialConfig struct {
@@ -68,7 +62,7 @@ func Dial(target string, config DialConfig) (*grpc.ClientConn, error) {
 		options = append(options, grpc.WithPerRPCCredentials(secret(config.Secret)))
 	}
 	if len(replicas) == 1 {
-		return grpc.NewClient("dns:///"+replicas[0].Addresses[0].Addr, options...)
+		return grpc.NewClient("name:///"+replicas[0].Addresses[0].Addr, append(options, grpc.WithResolvers(nameScheme{}))...)
 	}
 	list := manual.NewBuilderWithScheme("replicas")
 	list.InitialState(resolver.State{Endpoints: replicas})

@@ -33,6 +33,8 @@ type Process struct {
 	HTTP, GRPC string
 	// Args and Env may be changed for the next Start.
 	Args, Env []string
+	// DNS, if set, is its only name server.
+	DNS *DNS
 
 	t       testing.TB
 	logPath string
@@ -88,6 +90,9 @@ func (p *Process) Launch() {
 	defer log.Close()
 	cmd, exited := Command(context.Background(), p.t, p.Env, p.Args...), make(chan struct{})
 	cmd.Stdout, cmd.Stderr = log, log
+	if p.DNS != nil {
+		p.DNS.serveTo(cmd)
+	}
 	if err := cmd.Start(); err != nil {
 		p.t.Fatal(err)
 	}

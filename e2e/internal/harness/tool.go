@@ -21,6 +21,7 @@ var toolPackages = map[string]string{
 	"git":                "git",
 	"grpc_python_plugin": "protobuf-compiler-grpc",
 	"initdb":             "postgresql",
+	"mount":              "mount",
 	"node":               "nodejs",
 	"npm":                "npm",
 	"pg_basebackup":      "postgresql",
@@ -33,6 +34,7 @@ var toolPackages = map[string]string{
 	"protoc":             "protobuf-compiler",
 	"psql":               "postgresql",
 	"python3":            "python3",
+	"unshare":            "util-linux",
 }
 
 // modulePackages does the same for Python's modules.
