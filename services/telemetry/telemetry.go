@@ -5,20 +5,18 @@
 package telemetry
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"log/slog"
 	"net/http"
 	"os"
 	"strings"
 	"time"
+	"unicode/utf8"
 
+	"github.com/go-logr/logr/funcr"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracegrpc"
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	"go.opentelemetry.io/otel/exporters/prometheus"
 	"go.opentelemetry.io/otel/metric"
 	"go.opentelemetry.io/otel/propagation"
@@ -29,21 +27,18 @@ import (
 
 const flushTimeout = 3 * time.Second
 
-// Start sets the global providers, as the standard OTEL_* variables ask. Call it once, before any server or client
-// is made, and call flush before the process ends.
+// Start sets the global providers, as the standard OTEL_* variables ask. A mistake in those is logged and stops
+// nothing. Call it once, before any server or client is made, and call flush before the process ends.
 func Start(ctx context.Context, service, version string) (flush func(), err error) {
 	flush = func() {}
-	if strings.EqualFold(os.Getenv("OTEL_SDK_DISABLED"), "true") {
+	if oneOf("OTEL_SDK_DISABLED", os.Getenv("OTEL_SDK_DISABLED"), "true", "false") == "true" {
 		return flush, nil
 	}
 	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) { slog.Warn("telemetry failed", "error", err) }))
+	// The SDK would write its errors past the log, and drop its warnings, which have the verbosity 1.
+	otel.SetLogger(funcr.New(func(_, text string) { slog.Warn("telemetry failed", "error", text) }, funcr.Options{Verbosity: 1}))
 	otel.SetTextMapPropagator(propagation.TraceContext{})
-	process, err := resource.New(ctx,
-		resource.WithAttributes(attribute.String("service.name", service), attribute.String("service.version", version)),
-		resource.WithHost(), resource.WithTelemetrySDK(), resource.WithFromEnv())
-	if err != nil {
-		return nil, fmt.Errorf("OTEL_RESOURCE_ATTRIBUTES: %w", err)
-	}
+	process := describeProcess(ctx, service, version)
 	reader, err := prometheus.New(prometheus.WithoutScopeInfo())
 	if err != nil {
 		return nil, err
@@ -57,11 +52,15 @@ func Start(ctx context.Context, service, version string) (flush func(), err erro
 	}
 	build.Record(ctx, 1, metric.WithAttributes(attribute.String("version", version)))
 
-	exporter, err := spanExporter(ctx)
-	if err != nil || exporter == nil {
-		return flush, err
+	exporters := spanExporters(ctx)
+	if len(exporters) == 0 {
+		return flush, nil
 	}
-	provider := sdktrace.NewTracerProvider(sdktrace.WithResource(process), sdktrace.WithBatcher(exporter))
+	options := []sdktrace.TracerProviderOption{sdktrace.WithResource(process)}
+	for _, exporter := range exporters {
+		options = append(options, sdktrace.WithBatcher(exporter))
+	}
+	provider := sdktrace.NewTracerProvider(options...)
 	otel.SetTracerProvider(provider)
 	return func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
@@ -72,26 +71,24 @@ func Start(ctx context.Context, service, version string) (flush func(), err erro
 	}, nil
 }
 
-// spanExporter returns nil unless traces are asked for. The standard's default, a collector on localhost, would make
-// everyone who has none pay for spans and read about failed exports.
-func spanExporter(ctx context.Context) (sdktrace.SpanExporter, error) {
-	setting := func(name string) string {
-		return cmp.Or(os.Getenv("OTEL_EXPORTER_OTLP_TRACES_"+name), os.Getenv("OTEL_EXPORTER_OTLP_"+name))
+// describeProcess returns ROSIE's attributes, and those of the operator's that are well formed.
+func describeProcess(ctx context.Context, service, version string) *resource.Resource {
+	const variables = "OTEL_RESOURCE_ATTRIBUTES, OTEL_SERVICE_NAME"
+	found, err := resource.New(ctx,
+		resource.WithAttributes(attribute.String("service.name", service), attribute.String("service.version", version)),
+		resource.WithHost(), resource.WithTelemetrySDK(), resource.WithFromEnv())
+	if err != nil {
+		slog.WarnContext(ctx, "ignoring part of the resource attributes", "variables", variables, "error", err)
 	}
-	switch kind := os.Getenv("OTEL_TRACES_EXPORTER"); {
-	case kind == "none", kind == "" && setting("ENDPOINT") == "":
-		return nil, nil
-	case kind != "" && kind != "otlp":
-		return nil, fmt.Errorf("OTEL_TRACES_EXPORTER is %q, but can be only otlp or none", kind)
+	// One value that is not UTF-8 would fail every export and every scrape.
+	attributes := found.Attributes()
+	for i, a := range attributes {
+		if value := a.Value.AsString(); !utf8.ValidString(value) {
+			slog.WarnContext(ctx, "a resource attribute is not UTF-8", "variables", variables, "attribute", a.Key)
+			attributes[i] = a.Key.String(strings.ToValidUTF8(value, "\uFFFD"))
+		}
 	}
-	switch protocol := setting("PROTOCOL"); protocol {
-	case "", "http/protobuf":
-		return otlptracehttp.New(ctx)
-	case "grpc":
-		return otlptracegrpc.New(ctx)
-	default:
-		return nil, fmt.Errorf("OTEL_EXPORTER_OTLP_PROTOCOL is %q, but can be only http/protobuf or grpc", protocol)
-	}
+	return resource.NewWithAttributes(found.SchemaURL(), attributes...)
 }
 
 // Tracing reports whether spans go anywhere. Where they don't, servers leave out their tracing middleware.

@@ -60,23 +60,24 @@ func TestStart(t *testing.T) {
 	}
 }
 
-func TestSpanExporter(t *testing.T) {
+func TestSpanExporters(t *testing.T) {
 	for _, c := range []struct {
 		kind, endpoint, protocol string
-		exports, fails           bool
+		exporters                int
 	}{
 		{},
 		{kind: "none", endpoint: "http://127.0.0.1:1"},
-		{endpoint: "http://127.0.0.1:1", protocol: "grpc", exports: true},
-		{kind: "zipkin", fails: true},
-		{kind: "otlp", protocol: "http/json", fails: true},
+		{endpoint: "http://127.0.0.1:1", protocol: "GRPC", exporters: 1},
+		{kind: "zipkin"},
+		{kind: "zipkin", endpoint: "http://127.0.0.1:1", exporters: 1},
+		{kind: "console, otlp, OTLP", endpoint: "http://127.0.0.1:1", exporters: 2},
 	} {
 		t.Setenv("OTEL_TRACES_EXPORTER", c.kind)
 		t.Setenv("OTEL_EXPORTER_OTLP_ENDPOINT", "")
 		t.Setenv("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", c.endpoint)
 		t.Setenv("OTEL_EXPORTER_OTLP_PROTOCOL", c.protocol)
-		if exporter, err := spanExporter(t.Context()); (exporter != nil) != c.exports || (err != nil) != c.fails {
-			t.Errorf("%+v: got %v, %v", c, exporter, err)
+		if got := spanExporters(t.Context()); len(got) != c.exporters {
+			t.Errorf("%+v: got %v", c, got)
 		}
 	}
 }
