@@ -5,10 +5,10 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"mime"
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -116,35 +116,36 @@ func (x *exchange) readText(limit int64) (string, error) {
 	return string(text), err
 }
 
-// contentType returns the body's media type, and refuses a declared charset other than UTF-8.
-func (x *exchange) contentType() (string, error) {
-	mediaType, parameters, _ := mime.ParseMediaType(x.r.Header.Get("Content-Type"))
-	switch charset := strings.ToLower(parameters["charset"]); charset {
-	case "", "utf-8", "utf8", "us-ascii":
-		return mediaType, nil
-	default:
-		return "", refuse(http.StatusUnsupportedMediaType, "the charset %.40q is not supported; SPARQL is sent in UTF-8", charset)
-	}
+// iriParameters hold an IRI. That has no spaces, so in a URL a bare "+" in them can only stand for itself.
+var iriParameters = []string{"graph", "default-graph-uri", "named-graph-uri", "using-graph-uri", "using-named-graph-uri"}
+
+func (x *exchange) urlParameters() (url.Values, error) {
+	return decodeParameters(x.r.URL.RawQuery, iriParameters...)
 }
 
-// addParameters decodes a form or a query string into values. Unlike url.ParseQuery it takes a bare ";", which
-// people type in the SPARQL of a URL.
-func addParameters(values url.Values, encoded string) error {
+// decodeParameters decodes a form or a query string. Unlike url.ParseQuery it takes a bare ";", which people type in the
+// SPARQL of a URL, and it leaves "+" as it is in the parameters that keepPlus names.
+func decodeParameters(encoded string, keepPlus ...string) (url.Values, error) {
 	const maxParameters = 100_000
 	if strings.Count(encoded, "&") >= maxParameters {
-		return fault.New(fault.Invalid, "the request has more than %d parameters", maxParameters)
+		return nil, fault.New(fault.Invalid, "the request has more than %d parameters", maxParameters)
 	}
+	values := url.Values{}
 	for pair := range strings.SplitSeq(encoded, "&") {
 		if pair == "" {
 			continue
 		}
 		name, value, _ := strings.Cut(pair, "=")
 		name, nameErr := url.QueryUnescape(name)
-		value, valueErr := url.QueryUnescape(value)
+		unescape := url.QueryUnescape
+		if slices.Contains(keepPlus, name) {
+			unescape = url.PathUnescape
+		}
+		value, valueErr := unescape(value)
 		if err := errors.Join(nameErr, valueErr); err != nil {
-			return fault.New(fault.Invalid, "the parameters are not URL-encoded: %v", err)
+			return nil, fault.New(fault.Invalid, "the parameters are not URL-encoded: %v", err)
 		}
 		values[name] = append(values[name], value)
 	}
-	return nil
+	return values, nil
 }

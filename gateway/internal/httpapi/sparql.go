@@ -3,6 +3,7 @@ package httpapi
 import (
 	"cmp"
 	"context"
+	"mime"
 	"net/http"
 	"net/url"
 	"slices"
@@ -118,17 +119,25 @@ func (x *exchange) written(outcome writeOutcome) error {
 
 // operationParameters returns the parameters of the URL and of the body, which may itself be the query or the update.
 func (x *exchange) operationParameters() (url.Values, error) {
-	parameters := url.Values{}
-	if err := addParameters(parameters, x.r.URL.RawQuery); err != nil || x.r.Method != http.MethodPost {
+	parameters, err := x.urlParameters()
+	if err != nil || x.r.Method != http.MethodPost {
 		return parameters, err
 	}
 	if x.r.ContentLength == 0 && parameters.Has("query") {
 		return parameters, nil
 	}
-	mediaType, err := x.contentType()
+	mediaType, options, _ := mime.ParseMediaType(x.r.Header.Get("Content-Type"))
+	body, err := x.bodyParameters(mediaType)
 	if err != nil {
 		return nil, err
 	}
+	for name, values := range body {
+		parameters[name] = append(parameters[name], values...)
+	}
+	return parameters, checkCharset(options["charset"], body)
+}
+
+func (x *exchange) bodyParameters(mediaType string) (url.Values, error) {
 	limit := x.out.limits.MaxQuerySize
 	switch mediaType {
 	case "application/x-www-form-urlencoded":
@@ -137,11 +146,10 @@ func (x *exchange) operationParameters() (url.Values, error) {
 		if err != nil {
 			return nil, err
 		}
-		return parameters, addParameters(parameters, form)
+		return decodeParameters(form)
 	case "application/sparql-query", "application/sparql-update":
 		text, err := x.readText(limit)
-		parameters.Add(strings.TrimPrefix(mediaType, "application/sparql-"), text)
-		return parameters, err
+		return url.Values{strings.TrimPrefix(mediaType, "application/sparql-"): {text}}, err
 	default:
 		return nil, refuse(http.StatusUnsupportedMediaType, "the Content-Type must be application/sparql-query, "+
 			"application/sparql-update or application/x-www-form-urlencoded")

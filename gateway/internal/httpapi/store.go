@@ -22,8 +22,8 @@ import (
 
 // chosenGraphs returns the graph that a URL names by its path or by a parameter, or else all graphs.
 func (x *exchange) chosenGraphs() (*algebrav1.Graphs, url.Values, error) {
-	parameters := url.Values{}
-	if err := addParameters(parameters, x.r.URL.RawQuery); err != nil {
+	parameters, err := x.urlParameters()
+	if err != nil {
 		return nil, nil, err
 	}
 	named := parameters["graph"]
