@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"strconv"
+	"time"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
@@ -19,6 +20,9 @@ type Error struct {
 	Line, Column int
 	// Limit names the server's setting that was exceeded, if one was.
 	Limit string
+	// RetryAfter is more than 0 if the server's queue was full. Nothing was done then, so a write too can be sent again
+	// after this time.
+	RetryAfter time.Duration
 
 	status *status.Status
 }
@@ -41,7 +45,10 @@ func asError(err error) error {
 	}
 	e := &Error{status: status.Convert(err)}
 	for _, detail := range e.status.Details() {
-		if info, ok := detail.(*errdetails.ErrorInfo); ok {
+		switch info := detail.(type) {
+		case *errdetails.RetryInfo:
+			e.RetryAfter = info.GetRetryDelay().AsDuration()
+		case *errdetails.ErrorInfo:
 			metadata := info.GetMetadata()
 			e.Reason, e.Document, e.Limit = info.GetReason(), metadata["document"], metadata["limit"]
 			e.Line, _ = strconv.Atoi(metadata["line"])

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosie-sparql/rosie/services/fault"
@@ -30,8 +32,11 @@ const exitCodesHelp = `Exit codes:
   3    the query, update or data is at fault
   4    the server is unavailable
   5    the key is missing, wrong or not enough
-  6    a limit or a timeout was reached
+  6    a limit or a timeout was reached; --busy-exit-code gives a full queue its own code
   130  interrupted`
+
+// busyFlag has to be asked for, because scripts count on exitLimit for a full queue.
+const busyFlag = "busy-exit-code"
 
 // usageError is a mistake in a command's flags or arguments.
 type usageError struct{ error }
@@ -50,6 +55,11 @@ func report(ctx context.Context, cmd *cobra.Command, err error) int {
 		message = "interrupted"
 	case exitUsage:
 		message += fmt.Sprintf("\nSee '%s --help'.", cmd.CommandPath())
+	case exitLimit:
+		if chosen, flagErr := cmd.Flags().GetUint8(busyFlag); flagErr == nil && isBusy(err) {
+			code = int(chosen)
+			message += "\nNothing was done. Try again in a moment."
+		}
 	case exitUnavailable:
 		if advice := noServer(ctx, cmd); advice != "" {
 			message = advice
@@ -57,6 +67,13 @@ func report(ctx context.Context, cmd *cobra.Command, err error) int {
 	}
 	cmd.PrintErrln("rosie:", message)
 	return code
+}
+
+func isBusy(err error) bool {
+	return slices.ContainsFunc(fault.Status(err).Details(), func(detail any) bool {
+		_, ok := detail.(*errdetails.RetryInfo)
+		return ok
+	})
 }
 
 func exitCode(ctx context.Context, err error) int {

@@ -8,10 +8,13 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/protoadapt"
+	"google.golang.org/protobuf/types/known/durationpb"
 )
 
 // Domain is the domain of the ErrorInfo in a status.
@@ -59,6 +62,8 @@ type Error struct {
 	Line, Column int
 	// Limit names the setting that was exceeded.
 	Limit string
+	// RetryAfter is set if the request was not begun, and may succeed as it is after this time.
+	RetryAfter time.Duration
 }
 
 // New returns an error with a reason.
@@ -93,7 +98,7 @@ func (e *Error) Error() string {
 	return text
 }
 
-// GRPCStatus returns e as a status with an ErrorInfo.
+// GRPCStatus returns e as a status with an ErrorInfo and, if it is worth trying again, a RetryInfo.
 func (e *Error) GRPCStatus() *status.Status {
 	info := &errdetails.ErrorInfo{Reason: string(e.Reason), Domain: Domain, Metadata: map[string]string{}}
 	if e.Line > 0 {
@@ -105,8 +110,12 @@ func (e *Error) GRPCStatus() *status.Status {
 	if e.Limit != "" {
 		info.Metadata["limit"] = e.Limit
 	}
+	details := []protoadapt.MessageV1{info}
+	if e.RetryAfter > 0 {
+		details = append(details, &errdetails.RetryInfo{RetryDelay: durationpb.New(e.RetryAfter)})
+	}
 	plain := status.New(reasonCodes[e.Reason], e.Error())
-	if detailed, err := plain.WithDetails(info); err == nil {
+	if detailed, err := plain.WithDetails(details...); err == nil {
 		return detailed
 	}
 	return plain

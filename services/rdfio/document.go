@@ -220,6 +220,10 @@ func (d *document) termTooLarge(p place) error {
 	return d.at(p, fault.Limit("max-term-size", "a term here is longer than %d bytes, or is never closed", d.MaxTermSize))
 }
 
+func (d *document) tooDeep(p place, what string) error {
+	return d.at(p, fault.New(fault.LimitExceeded, "%s nest more than %d deep", what, maxDepth))
+}
+
 // maxSpelling is how long the text for a term of the largest size can be: an escape takes six bytes for one.
 func (d *document) maxSpelling() int { return int(min(6*d.MaxTermSize+64<<10, 1<<30)) }
 

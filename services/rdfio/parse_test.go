@@ -35,14 +35,12 @@ func TestErrorsNameThePlace(t *testing.T) {
 		{"ttl", "\n<e:s> <e:p> '''a\n\n", "line 2, column 13: the string has no closing quotes"},
 		{"ttl", "<s> <e:p> 1 .", "line 1, column 1: the IRI \"s\" is relative, and there is no base IRI (--base)"},
 		{"ttl", "<e:g> { <e:s> <e:p> 1 }", "graphs need TriG"},
-		{"ttl", "<e:s> <e:p> " + strings.Repeat("([<e:p>", 1e5), "nest more than 1000 deep"},
 		{"trig", "<e:g> { <e:s> <e:p> 1 .\n", "line 2, column 1: the document ends inside a graph"},
 		{"rdf", rdfXML("<!--é--> <e:T rdf:about='e:a b'/>"), "line 2, column 10: \"e:a b\" is not an IRI"},
 		{"rdf", rdfXML("<e:T></e:U>"), "line 2, column 6: malformed XML: <e:T> is closed by </e:U>"},
 		{"rdf", rdfXML("<e:T e:p='1' e:p='2'/>"), "given twice"},
 		{"rdf", rdfXML("<x:T/>"), "no declared namespace"},
 		{"rdf", strings.TrimSuffix(rdfXML("<e:T/>"), "</rdf:RDF>"), "line 3, column 1: the document ends inside <rdf:RDF>"},
-		{"rdf", rdfXML(strings.Repeat("<e:T><e:p>", 1e4)), "nest more than 1000 deep"},
 		{"rdf", "", "no XML element"},
 		{"jsonld", "{\n \"é\": [1,]}", "line 2, column 10: malformed JSON"},
 		{"jsonld", "{\"e:p\": 1", "line 1, column 10: malformed JSON: unexpected EOF"},
@@ -249,6 +247,19 @@ func TestLimits(t *testing.T) {
 		assertLimit(compress(t, "zstd", text+" "), opts, "max-decompressed-size")
 	}
 	assertLimit(`{"e:p": 1} `, rdfio.Options{Name: "a.jsonld", MaxJSONLDSize: 10}, "max-jsonld-size")
+}
+
+func TestNestingIsALimit(t *testing.T) {
+	for ending, text := range map[string]string{
+		"ttl":    "<e:s> <e:p> " + strings.Repeat("([<e:p>", 1e5),
+		"rdf":    rdfXML(strings.Repeat("<e:T><e:p>", 1e4)),
+		"jsonld": strings.Repeat("[", 2000) + strings.Repeat("]", 2000),
+	} {
+		_, err := parse(t, text, as(ending))
+		if f := asFault(t, err); f.Reason != fault.LimitExceeded || f.Line == 0 || !strings.Contains(f.Message, "nest more than 1000 deep") {
+			t.Errorf("%s: got %v", ending, err)
+		}
+	}
 }
 
 func TestNestingCannotMultiplyALongNamespace(t *testing.T) {

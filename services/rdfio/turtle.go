@@ -275,7 +275,11 @@ func (p *turtleParser) node(what string) (term rdf.Term, described bool, err err
 		term, err = p.name(what)
 		return term, false, err
 	}
+	if p.depth == maxDepth && p.d.OnInvalid == nil {
+		return "", false, p.d.tooDeep(p.place(), "blank nodes and lists")
+	}
 	if p.depth == maxDepth {
+		// The parser can go on behind this statement, so it is skipped like an invalid one.
 		return "", false, p.fail("blank nodes and lists nest more than %d deep", maxDepth)
 	}
 	p.depth++

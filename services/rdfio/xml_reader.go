@@ -93,7 +93,7 @@ func (r *xmlReader) push(t xml.StartElement) error {
 		size += declarationSize(attr.Name.Local, attr.Value)
 	}
 	if r.open = append(r.open, element); len(r.open) > maxDepth {
-		return r.d.syntaxError(r.start, "elements nest more than %d deep", maxDepth)
+		return r.d.tooDeep(r.start, "elements")
 	}
 	return r.hold(size)
 }

@@ -15,7 +15,7 @@ type Limits struct {
 	// MaxQuerySize caps a query or an update, with its parameters and with what its LOADs bring in [max-query-size].
 	// An update that is one LOAD is a load, and not capped by it.
 	MaxQuerySize int64
-	// MaxNesting caps the depth of brackets and of chains of operators in a query [max-nesting].
+	// MaxNesting caps the depth of brackets in a query [max-nesting].
 	MaxNesting int
 	// MaxTermSize caps an IRI or a literal in a request or a document, or that an update makes [max-term-size].
 	MaxTermSize int64
@@ -74,9 +74,11 @@ func (l Limits) Stalled() error {
 }
 
 func (l Limits) busy() error {
-	return fault.Limit("max-concurrent-queries",
+	err := fault.Limit("max-concurrent-queries",
 		"the server is busy: %d requests are running, and the %d that --max-queued-queries allows are waiting",
 		l.MaxConcurrentQueries, l.MaxQueuedQueries)
+	err.RetryAfter = time.Second
+	return err
 }
 
 func (l Limits) tooSlow(kind string) error {

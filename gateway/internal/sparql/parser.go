@@ -34,10 +34,13 @@ import (
 	"github.com/rosie-sparql/rosie/services/syntax"
 )
 
-// A level of nesting takes at most 12 nested messages, and protobuf refuses more than 10,000.
+// Protobuf refuses more than 10,000 nested messages. A bracket takes at most 12, and each link of a chain such as a+b+c
+// or OPTIONAL after OPTIONAL at most 4, so the most is 12*highestMaxNesting + 4*(maxHeight-highestMaxNesting).
 const (
 	defaultMaxNesting = 256
 	highestMaxNesting = 700
+	// maxHeight limits brackets and links together.
+	maxHeight = 1024
 )
 
 // Prefixes, parameters and the abbreviations "," and ";" let a short text stand for a very long one. The algebra may
@@ -55,8 +58,7 @@ type Options struct {
 	Parameters map[string]rdf.Term
 	// Dataset is the protocol's. If it names a graph, it overrides FROM, and is an error beside USING or WITH.
 	Dataset *algebrav1.Dataset
-	// MaxNesting limits the depth of brackets and of chains such as a+b+c or OPTIONAL after OPTIONAL.
-	// Zero means 256, and more than 700 means 700.
+	// MaxNesting limits the depth of brackets. Zero means 256, and more than 700 means 700.
 	MaxNesting int
 }
 
@@ -93,7 +95,8 @@ type parser struct {
 	// remote is set inside SERVICE.
 	remote *remote
 
-	// depth is the current nesting, and deepest the most that the innermost open construct has reached.
+	// depth counts the open brackets. deepest is the most that the innermost open construct has reached, with the links
+	// of its chains counted too.
 	depth, deepest, maxNesting int
 	// budget is how many more bytes the algebra may take.
 	budget int
@@ -158,9 +161,10 @@ func refuse(err *fault.Error) { panic(bailout{err}) }
 // enter opens a nested construct. Its result goes to leave.
 func (p *parser) enter() (outer int) {
 	p.depth++
-	outer = p.startChain()
-	p.checkNesting()
-	return outer
+	if p.depth > p.maxNesting {
+		p.refuseAt(p.token.start, fault.Limit("max-nesting", "brackets nest more than %d deep", p.maxNesting))
+	}
+	return p.startChain()
 }
 
 func (p *parser) leave(outer int) {
@@ -179,13 +183,9 @@ func (p *parser) endChain(outer int) { p.deepest = max(p.deepest, outer) }
 // deepen counts an operator that is put on top of all that the innermost open construct has so far.
 func (p *parser) deepen() {
 	p.deepest++
-	p.checkNesting()
-}
-
-func (p *parser) checkNesting() {
-	if p.deepest > p.maxNesting {
-		p.refuseAt(p.token.start, fault.Limit("max-nesting",
-			"brackets and chains of operators nest more than %d deep", p.maxNesting))
+	if p.deepest > maxHeight {
+		p.refuseAt(p.token.start, fault.New(fault.LimitExceeded,
+			"a chain of BIND, OPTIONAL, MINUS, AS or arithmetic is longer than %d, counting the brackets around and in it", maxHeight))
 	}
 }
 

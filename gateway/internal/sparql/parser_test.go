@@ -57,6 +57,10 @@ func TestTheDeepestQueryAllowedCanTravel(t *testing.T) {
 		"chains on chains": func(n int) string {
 			return filter(nest(n, "(", "1", strings.Repeat("+1", min(n, 100))+")"))
 		},
+		"a chain in the deepest brackets": func(n int) string {
+			inner := strings.Repeat("OPTIONAL {} ?s ?p ?o ", n)
+			return "ASK { FILTER(" + nest(highestMaxNesting-4, "1 || 1 && -STR(", "EXISTS {"+inner+"}", ") NOT IN ()") + ") }"
+		},
 		"exists": func(n int) string {
 			return "ASK {" + nest(n, "FILTER(1) FILTER NOT EXISTS {", "", "}") + "}"
 		},
@@ -68,8 +72,8 @@ func TestTheDeepestQueryAllowedCanTravel(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			opts := Options{MaxNesting: 1 << 30}
 			_, err := ParseQuery(shape(10_000), opts)
-			if f, _ := errors.AsType[*fault.Error](err); f == nil || f.Limit != "max-nesting" || f.Line != 1 {
-				t.Fatalf("got %v, want the limit on nesting", err)
+			if f, _ := errors.AsType[*fault.Error](err); f == nil || f.Reason != fault.LimitExceeded || f.Line != 1 {
+				t.Fatalf("got %v, want a limit", err)
 			}
 			var deepest *algebrav1.Query
 			for n, step := 0, 512; step > 0; step /= 2 {

@@ -38,7 +38,8 @@ const (
 //
 // A failure is a gRPC status with a google.rpc.ErrorInfo in its details, in the domain "rosie". For the reason
 // SYNTAX_ERROR its metadata has "line" and "column", counted from 1 in characters, and "document" where there is one.
-// For LIMIT_EXCEEDED it has "limit", the name of the setting, if one is the cause. No response is larger than 4 MiB.
+// For LIMIT_EXCEEDED it has "limit", the name of the setting, if one is the cause. A status that also has a
+// google.rpc.RetryInfo means that the queue was full and nothing was done. No response is larger than 4 MiB.
 type RosieServiceClient interface {
 	// Query runs a query on one snapshot, except on Citus. It sends a header, then batches of rows, then a summary.
 	// A stream that ends without the summary is not the whole answer.
@@ -189,7 +190,8 @@ func (c *rosieServiceClient) CancelQuery(ctx context.Context, in *CancelQueryReq
 //
 // A failure is a gRPC status with a google.rpc.ErrorInfo in its details, in the domain "rosie". For the reason
 // SYNTAX_ERROR its metadata has "line" and "column", counted from 1 in characters, and "document" where there is one.
-// For LIMIT_EXCEEDED it has "limit", the name of the setting, if one is the cause. No response is larger than 4 MiB.
+// For LIMIT_EXCEEDED it has "limit", the name of the setting, if one is the cause. A status that also has a
+// google.rpc.RetryInfo means that the queue was full and nothing was done. No response is larger than 4 MiB.
 type RosieServiceServer interface {
 	// Query runs a query on one snapshot, except on Citus. It sends a header, then batches of rows, then a summary.
 	// A stream that ends without the summary is not the whole answer.

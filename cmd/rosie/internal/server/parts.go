@@ -42,7 +42,7 @@ func gatewayFlags(flags *pflag.FlagSet) *gatewayPart {
 
 	l := &g.Limits
 	flags.Var((*size)(&l.MaxQuerySize), "max-query-size", "the largest `SIZE` of a query or an update")
-	flags.IntVar(&l.MaxNesting, "max-nesting", l.MaxNesting, "the greatest `DEPTH` of a query")
+	flags.IntVar(&l.MaxNesting, "max-nesting", l.MaxNesting, "the greatest `DEPTH` of brackets in a query")
 	flags.Var((*size)(&l.MaxTermSize), "max-term-size", "the largest `SIZE` of an IRI or a literal")
 	flags.Var((*size)(&l.MaxDecompressedSize), "max-decompressed-size", "the largest `SIZE` to which a compressed document may grow")
 	flags.Var((*size)(&l.MaxJSONLDSize), "max-jsonld-size", "the largest `SIZE` of a JSON-LD document")
