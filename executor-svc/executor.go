@@ -98,8 +98,13 @@ func Run(ctx context.Context, config Config) error {
 }
 
 // Migrate creates the schema or brings it up to date, as Run does too, and like Run waits for PostgreSQL.
-func Migrate(ctx context.Context, config Config) error {
-	return withStore(ctx, config, func(error) {}, func(*store.Store, string) error { return nil })
+// It returns the version that it found, which is 0 if there was no schema, and the version that the schema has now.
+func Migrate(ctx context.Context, config Config) (found, now int64, err error) {
+	err = withStore(ctx, config, func(error) {}, func(s *store.Store, _ string) error {
+		found, now = s.Migration().Found, s.Migration().Now
+		return nil
+	})
+	return found, now, err
 }
 
 func withStore(ctx context.Context, config Config, away func(error), use func(s *store.Store, tempDir string) error) (err error) {

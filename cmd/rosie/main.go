@@ -10,8 +10,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-
-	"github.com/rosie-sparql/rosie/cmd/rosie/internal/envflag"
 )
 
 func main() {
@@ -21,6 +19,8 @@ func main() {
 	context.AfterFunc(ctx, func() { time.AfterFunc(500*time.Millisecond, stop) })
 	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
 }
+
+const clientGroup = "client"
 
 func clientCommands() []*cobra.Command {
 	return []*cobra.Command{
@@ -35,17 +35,16 @@ func rootCommand() *cobra.Command {
 		Short: "A SPARQL database on PostgreSQL that replans queries as they run",
 		Long: `ROSIE is a SPARQL database on PostgreSQL that replans queries as they run.
 
-Every flag is also an environment variable: --data-dir is ROSIE_DATA_DIR.
+Every flag is also an environment variable: --graph is ROSIE_GRAPH for every command that has it,
+and ROSIE_LOAD__GRAPH for load alone.
 
 ` + exitCodesHelp,
 		Example: `  rosie serve --load data.ttl
   rosie query 'SELECT * { ?s ?p ?o } LIMIT 10'`,
-		Version:       version(),
-		SilenceErrors: true,
-		SilenceUsage:  true,
-		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-			return envflag.Apply(cmd.Flags(), os.Getenv)
-		},
+		Version:           version(),
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return applyVariables(cmd) },
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
 	group := func(id, title string, commands []*cobra.Command) {
@@ -56,7 +55,7 @@ Every flag is also an environment variable: --data-dir is ROSIE_DATA_DIR.
 		}
 	}
 	group("server", "Running ROSIE:", serverCommands())
-	group("client", "Using a running ROSIE:", clientCommands())
+	group(clientGroup, "Using a running ROSIE:", clientCommands())
 	root.AddCommand(versionCommand())
 	return root
 }

@@ -39,7 +39,7 @@ Without --postgres, ROSIE runs a PostgreSQL of its own in --data-dir.`,
 		serverCommand("rosie-migrate", server.Migrate, &cobra.Command{
 			Use:   "migrate",
 			Short: "Create ROSIE's schema, or bring it up to date",
-			Long: `Create ROSIE's schema, or bring it up to date, and exit.
+			Long: `Create ROSIE's schema, or bring it up to date, say which version it had and has, and exit.
 
 The executor does the same when it starts. Running this first keeps a long migration out of its startup.`,
 			Example: "  rosie migrate --postgres postgres://rosie@db.example.org/rosie",
@@ -60,6 +60,7 @@ func serverCommand(serviceName string, declare func(*pflag.FlagSet) server.Setup
 			return usageError{err}
 		}
 		defer flush()
+		logVariables(cmd)
 		service, err := setup(cmd.Context(), args)
 		if err != nil {
 			return usageError{err}

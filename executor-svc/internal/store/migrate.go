@@ -17,6 +17,12 @@ import (
 //go:embed migrations/*.sql
 var migrationFiles embed.FS
 
+// Migration has the version in which a store found its schema, or 0 if there was none, and the version that it has now.
+type Migration struct{ Found, Now int64 }
+
+// Migration tells what opening the store did to its schema.
+func (s *Store) Migration() Migration { return s.migration }
+
 // migrate brings the schema up to date. If it already is, nothing is written or locked, as a standby requires.
 func (s *Store) migrate(ctx context.Context) error {
 	migrations, err := s.migrations()
@@ -35,7 +41,8 @@ func (s *Store) migrate(ctx context.Context) error {
 	}
 	versions := versionTable{table}
 	latest := migrations[len(migrations)-1].Version
-	if current, err := versions.isAt(ctx, db, latest); current || err != nil {
+	s.migration.Now = latest
+	if s.migration.Found, err = versions.current(ctx, db, latest); s.migration.Found == latest || err != nil {
 		return err
 	}
 
@@ -69,7 +76,7 @@ func (s *Store) migrate(ctx context.Context) error {
 	if _, err := provider.Up(ctx); err != nil {
 		return fmt.Errorf("migrate the schema %s: %w", s.schema, err)
 	}
-	_, err = versions.isAt(ctx, db, latest)
+	_, err = versions.current(ctx, db, latest)
 	return err
 }
 
@@ -107,15 +114,15 @@ func (v versionTable) TableExists(ctx context.Context, db database.DBTxConn) (bo
 	return exists, err
 }
 
-// isAt reports whether the schema has the latest version, and fails if it has a later one.
-func (v versionTable) isAt(ctx context.Context, db *sql.DB, latest int64) (bool, error) {
+// current returns the schema's version, which is 0 if there is no schema, and fails if that is later than the latest.
+func (v versionTable) current(ctx context.Context, db *sql.DB, latest int64) (int64, error) {
 	if exists, err := v.TableExists(ctx, db); !exists {
-		return false, err
+		return 0, err
 	}
 	version, err := v.GetLatestVersion(ctx, db)
 	if version > latest {
-		return false, fault.New(fault.Unsupported,
+		return 0, fault.New(fault.Unsupported,
 			"the database has schema version %d, and this ROSIE knows versions up to %d: run a newer ROSIE", version, latest)
 	}
-	return version == latest, err
+	return version, err
 }

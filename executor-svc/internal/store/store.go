@@ -53,6 +53,7 @@ type Store struct {
 	// blockRows is about how many quads a block has.
 	blockRows  int
 	tinyBlocks bool
+	migration  Migration
 
 	// largeLoads bounds the memory of loads taken together.
 	largeLoads *semaphore.Weighted

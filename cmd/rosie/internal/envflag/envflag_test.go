@@ -13,7 +13,7 @@ func TestTheCommandLineWins(t *testing.T) {
 		t.Fatal(err)
 	}
 	env := map[string]string{"ROSIE_TYPED": "variable", "ROSIE_DATA_DIR": "variable"}
-	if err := Apply(flags, func(name string) string { return env[name] }); err != nil {
+	if err := Apply("serve", flags, func(name string) string { return env[name] }); err != nil {
 		t.Fatal(err)
 	}
 	if *typed != "flag" || *inherited != "variable" || *neither != "default" {

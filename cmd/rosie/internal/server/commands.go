@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/spf13/pflag"
 
@@ -97,6 +98,21 @@ func Planner(flags *pflag.FlagSet) Setup {
 func Migrate(flags *pflag.FlagSet) Setup {
 	e := storageFlags(flags)
 	return func(context.Context, []string) (Service, error) {
-		return func(ctx context.Context) error { return executor.Migrate(ctx, e.Config) }, e.check()
+		return e.migrate, e.check()
 	}
+}
+
+func (e *executorPart) migrate(ctx context.Context) error {
+	found, now, err := executor.Migrate(ctx, e.Config)
+	switch {
+	case err != nil:
+		return err
+	case found == 0:
+		fmt.Printf("Created the schema %q at version %d.\n", e.Schema, now)
+	case found == now:
+		fmt.Printf("The schema %q is up to date, at version %d.\n", e.Schema, now)
+	default:
+		fmt.Printf("Migrated the schema %q from version %d to %d.\n", e.Schema, found, now)
+	}
+	return nil
 }
