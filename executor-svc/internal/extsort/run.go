@@ -1,107 +1,152 @@
 package extsort
 
 import (
-	"bufio"
-	"bytes"
-	"container/heap"
-	"encoding/binary"
 	"errors"
-	"io"
-	"math"
-	"os"
+	"fmt"
 	"slices"
 )
 
-const bufferSize = 32 << 10
+const (
+	// fanIn is the most runs that are merged at once. Each holds one chunk in memory.
+	fanIn = 32
+	// maxMarks bounds the index of a run.
+	maxMarks = 4096
+)
 
-// run is a file of sorted records, each after its length.
-type run struct {
-	file    *os.File
-	records int
+var errMalformed = errors.New("a temporary file is damaged")
+
+// format tells how records of one type are compared, and how they are written in chunks.
+type format[R any] struct {
+	less func(a, b *R) bool
+	// encode appends a record to a chunk. The record before the first is the zero one.
+	encode func(chunk []byte, previous, record *R) []byte
+	// decode appends all of a chunk's records to out.
+	decode    func(out []R, chunk []byte) ([]R, error)
+	chunkSize int
+	// seekable says that a record stays valid after its chunk is gone, so that a run can have an index.
+	seekable bool
+}
+
+// run is a spool of chunks of sorted records.
+type run[R any] struct {
+	spool *Spool
+	marks []mark[R]
 	// level is how many merges its records have been through.
 	level int
 }
 
-func writeRun(dir string, records func(yield func([]byte) bool) error) (*run, error) {
-	file, err := os.CreateTemp(dir, "rosie-sort-")
-	if err != nil {
-		return nil, err
-	}
-	r := &run{file: file}
-	if err := os.Remove(file.Name()); err != nil {
-		r.close()
-		return nil, err
-	}
-	w := bufio.NewWriterSize(file, bufferSize)
-	err = records(func(record []byte) bool {
-		r.records++
-		// The writer keeps its first error for every later call.
-		_, _ = w.Write(binary.AppendUvarint(w.AvailableBuffer(), uint64(len(record))))
-		_, err := w.Write(record)
-		return err == nil
-	})
-	if err := errors.Join(err, w.Flush()); err != nil {
-		r.close()
-		return nil, err
-	}
-	return r, nil
+// mark has the place of a chunk, and its first record.
+type mark[R any] struct {
+	first  R
+	offset int64
 }
 
-func (r *run) close() { _ = r.file.Close() } // Nothing is read from it again.
-
-// cursor is a place in a run.
-type cursor struct {
-	reader *bufio.Reader
-	record []byte
-	left   int
+// runs is what a sorter has on disk.
+type runs[R any] struct {
+	format *format[R]
+	dir    string
+	// list never rises in level, like the digits of a counter, so that few files are open and a record is rewritten
+	// once a level.
+	list []*run[R]
+	// err is the first failure, after which the sorter does nothing.
+	err error
 }
 
-func (c *cursor) advance() error {
-	size, err := binary.ReadUvarint(c.reader)
-	if err != nil {
-		return err
+func (r *runs[R]) close() {
+	for _, run := range r.list {
+		run.spool.Close()
 	}
-	c.left--
-	c.record = slices.Grow(c.record[:0], int(size))[:size]
-	_, err = io.ReadFull(c.reader, c.record)
-	return err
+	r.list = nil
 }
 
-// cursors is a heap with the least record on top.
-type cursors []*cursor
-
-func (h *cursors) Len() int           { return len(*h) }
-func (h *cursors) Less(i, j int) bool { return bytes.Compare((*h)[i].record, (*h)[j].record) < 0 }
-func (h *cursors) Swap(i, j int)      { (*h)[i], (*h)[j] = (*h)[j], (*h)[i] }
-func (h *cursors) Push(c any)         { *h = append(*h, c.(*cursor)) }
-
-func (h *cursors) Pop() any {
-	last := (*h)[len(*h)-1]
-	*h = (*h)[:len(*h)-1]
-	return last
+func (r *runs[R]) fail(err error) {
+	if err != nil && r.err == nil {
+		r.err = fmt.Errorf("sorting on disk: %w", err)
+	}
 }
 
-func merge(runs []*run, yield func([]byte) bool) error {
-	var open cursors
-	for _, r := range runs {
-		if r.records == 0 {
-			continue
+// add writes the records of a cursor as a new run.
+func (r *runs[R]) add(records *Cursor[R]) {
+	r.replace(len(r.list), 0, records)
+	for n := len(r.list); r.err == nil && n >= fanIn && r.list[n-fanIn].level == r.list[n-1].level; n = len(r.list) {
+		r.mergeLast(fanIn)
+	}
+}
+
+func (r *runs[R]) mergeLast(n int) {
+	keep := len(r.list) - n
+	r.replace(keep, r.list[keep].level+1, r.merge(r.list[keep:]))
+}
+
+// replace puts a run of some records in the place of all but the first runs.
+func (r *runs[R]) replace(keep, level int, records *Cursor[R]) {
+	written := &run[R]{spool: NewSpool(r.dir), level: level}
+	if err := written.write(r.format, records); err != nil {
+		written.spool.Close()
+		r.fail(err)
+		return
+	}
+	for _, run := range r.list[keep:] {
+		run.spool.Close()
+	}
+	r.list = append(r.list[:keep], written)
+}
+
+func (r *run[R]) write(f *format[R], records *Cursor[R]) error {
+	var chunk []byte
+	for number, stride := 0, 1; records.Valid(); number++ {
+		if f.seekable && number%stride == 0 {
+			if len(r.marks) == maxMarks {
+				for i := range maxMarks / 2 {
+					r.marks[i] = r.marks[2*i]
+				}
+				r.marks, stride = r.marks[:maxMarks/2], 2*stride
+			}
+			r.marks = append(r.marks, mark[R]{*records.Record(), r.spool.size})
 		}
-		c := &cursor{reader: bufio.NewReaderSize(io.NewSectionReader(r.file, 0, math.MaxInt64), bufferSize), left: r.records}
-		if err := c.advance(); err != nil {
+		var previous R
+		for chunk = chunk[:0]; records.Valid() && len(chunk) < f.chunkSize; records.Next() {
+			chunk = f.encode(chunk, &previous, records.Record())
+			previous = *records.Record()
+		}
+		if err := r.spool.Append(chunk); err != nil {
 			return err
 		}
-		heap.Push(&open, c)
 	}
-	for len(open) > 0 && yield(open[0].record) {
-		if open[0].left == 0 {
-			heap.Pop(&open)
-			continue
-		}
-		if err := open[0].advance(); err != nil {
-			return err
-		}
-		heap.Fix(&open, 0)
+	return errors.Join(records.Err(), r.spool.Flush())
+}
+
+// sorted returns a cursor over all the runs.
+func (r *runs[R]) sorted() *Cursor[R] {
+	for r.err == nil && len(r.list) > fanIn {
+		r.mergeLast(min(fanIn, len(r.list)-fanIn+1))
 	}
-	return nil
+	if r.err != nil {
+		return &Cursor[R]{err: r.err}
+	}
+	return r.merge(r.list)
+}
+
+func (r *runs[R]) merge(list []*run[R]) *Cursor[R] {
+	c := &Cursor[R]{less: r.format.less}
+	for _, run := range list {
+		chunks, marks := run.spool.Items(), run.marks
+		var decoded []R
+		s := &source[R]{refill: func() ([]R, error) {
+			chunk, err := chunks.Next()
+			if err == nil {
+				decoded, err = r.format.decode(decoded[:0], chunk)
+			}
+			return decoded, err
+		}}
+		s.skip = func(to *R) {
+			after, _ := slices.BinarySearchFunc(marks, to, func(m mark[R], to *R) int { return c.side(&m.first, to) })
+			if after > 0 {
+				chunks.skipTo(marks[after-1].offset)
+			}
+		}
+		c.heap = append(c.heap, s)
+	}
+	c.restore(c.fill)
+	return c
 }

@@ -26,7 +26,7 @@ func TestSorts(t *testing.T) {
 			s := NewSorter(dir, c.budget)
 			defer s.Close()
 			var want [][]byte
-			buffer := make([]byte, 3*bufferSize)
+			buffer := make([]byte, 3*writeBuffer)
 			for i := range c.records {
 				record := buffer[:r.IntN(14)]
 				for j := range record {
@@ -34,14 +34,16 @@ func TestSorts(t *testing.T) {
 				}
 				if i%1000 == 7 {
 					record = buffer
+				} else if i%2 == 0 {
+					record = append(make([]byte, []int{0, 6, 40, maxRadixDepth}[r.IntN(4)]), record...)
 				}
 				want = append(want, bytes.Clone(record))
-				if err := s.Add(record); err != nil || len(s.runs) > 2*fanIn {
-					t.Fatalf("%d runs: %v", len(s.runs), err)
+				if err := s.Add(record); err != nil || len(s.runs.list) > 2*fanIn {
+					t.Fatalf("%d runs: %v", len(s.runs.list), err)
 				}
 			}
-			if names, _ := os.ReadDir(dir); len(names) > 0 || (len(s.runs) > 0) != c.spills {
-				t.Errorf("%d runs and %d named files", len(s.runs), len(names))
+			if names, _ := os.ReadDir(dir); len(names) > 0 || (len(s.runs.list) > 0) != c.spills {
+				t.Errorf("%d runs and %d named files", len(s.runs.list), len(names))
 			}
 			var got [][]byte
 			for record, err := range s.Sorted() {
@@ -72,7 +74,7 @@ func TestFailureNeverLooksLikeTheEnd(t *testing.T) {
 	if err := fill(cut); err != nil {
 		t.Fatal(err)
 	}
-	if err := cut.runs[0].file.Truncate(0); err != nil {
+	if err := cut.runs.list[0].spool.file.Truncate(0); err != nil {
 		t.Fatal(err)
 	}
 	for _, s := range []*Sorter{unwritable, cut} {
