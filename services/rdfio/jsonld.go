@@ -2,6 +2,7 @@ package rdfio
 
 import (
 	"io"
+	"strings"
 
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
@@ -66,6 +67,10 @@ func placeOf(v jsontext.Value) (p place) {
 }
 
 func (h *jsonldHost) Load(iri string, at jsontext.Value) (jsontext.Value, error) {
+	// A relative reference in a file that is loaded comes to this.
+	if strings.HasPrefix(iri, "file:") {
+		return jsontext.Value{}, at.Locate(fault.New(fault.Denied, "the context %.200q is a file, which is never read; put it in the document", iri))
+	}
 	if h.d.FetchContext == nil {
 		return jsontext.Value{}, at.Locate(fault.New(fault.Denied, "the remote context %.200q is not allowed; put the context in the document", iri))
 	}

@@ -77,6 +77,11 @@ func TestRemoteContextsReferToOthers(t *testing.T) {
 	if _, err := parse(t, `{"@context": "bad"}`, opts); !strings.Contains(asFault(t, err).Error(), "http://h/bad: line 2, column 5") {
 		t.Errorf("got %v", err)
 	}
+	inFile := opts
+	inFile.Base = rdfio.FileIRI("/data/a.jsonld")
+	if _, err := parse(t, `{"@context": "c.jsonld"}`, inFile); !strings.Contains(asFault(t, err).Message, `"file:///data/c.jsonld" is a file`) {
+		t.Errorf("got %v", err)
+	}
 	opts.MaxJSONLDSize = 100
 	if _, err := parse(t, `{"@context": "a/one"}`, opts); asFault(t, err).Limit != "max-jsonld-size" {
 		t.Errorf("got %v", err)
