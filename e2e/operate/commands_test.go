@@ -2,10 +2,13 @@ package operate_test
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/rosie-sparql/rosie/e2e/internal/harness"
+	"github.com/rosie-sparql/rosie/services/sharedtest"
 )
 
 func TestVariablesForOneCommand(t *testing.T) {
@@ -50,6 +53,17 @@ func TestMigrateSaysWhatItDid(t *testing.T) {
 		t.Errorf("got %q, want %q", first, want)
 	}
 	if got, want := migrate(), fmt.Sprintf("The schema \"rosie\" is up to date, at version %d.\n", version); got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+
+	// This leaves a schema as the first migration made it.
+	initial, err := os.ReadFile(filepath.Join(sharedtest.Root(t), "executor-svc/internal/store/migrations/0001_quads.sql"))
+	check(t, err)
+	_, err = postgres.Connect().Exec(t.Context(), `ALTER SCHEMA rosie RENAME TO latest; CREATE SCHEMA rosie;
+		CREATE TABLE rosie.migration (LIKE latest.migration INCLUDING ALL);
+		INSERT INTO rosie.migration (version_id, is_applied) VALUES (0, true), (1, true);`+string(initial))
+	check(t, err)
+	if got, want := migrate(), fmt.Sprintf("Migrated the schema \"rosie\" from version 1 to %d.\n", version); got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
