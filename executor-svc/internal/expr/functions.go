@@ -41,6 +41,7 @@ var functions = map[algebrav1.Function]function{
 	algebrav1.Function_FUNCTION_GREATER_OR_EQUAL: ordering(xsd.Greater, xsd.Equal),
 	algebrav1.Function_FUNCTION_IN:               {least: 1, most: unlimited, build: buildIn},
 	algebrav1.Function_FUNCTION_SAME_TERM:        binary(sameTerm),
+	algebrav1.Function_FUNCTION_COMPARISON_CLASS: unary(comparisonClass),
 
 	algebrav1.Function_FUNCTION_ADD:         arithmetic(xsd.Add),
 	algebrav1.Function_FUNCTION_SUBTRACT:    arithmetic(xsd.Subtract),

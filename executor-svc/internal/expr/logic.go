@@ -151,6 +151,16 @@ func ordering(either, or xsd.Order) function {
 	})
 }
 
+// comparisonClass keeps the numeric types apart, since promotion from one to another can make a tie.
+func comparisonClass(v value) value {
+	v = v.parsed()
+	if v.form == formTerm || v.number.IsNaN() {
+		return value{}
+	}
+	kind := max(v.number.Kind(), xsd.KindDecimal)
+	return ofInteger(int(v.form)<<8 | int(v.class)<<4 | int(kind))
+}
+
 func sameType(a, b value) bool {
 	return a.form == b.form && (a.class == xsd.DateTime) == (b.class == xsd.DateTime)
 }

@@ -215,7 +215,9 @@ type Explanation struct {
 	// The number of rows in the answer, if the query was run.
 	Rows uint64 `protobuf:"varint,7,opt,name=rows,proto3" json:"rows,omitempty"`
 	// The time that planning and running took.
-	Duration      *durationpb.Duration `protobuf:"bytes,8,opt,name=duration,proto3" json:"duration,omitempty"`
+	Duration *durationpb.Duration `protobuf:"bytes,8,opt,name=duration,proto3" json:"duration,omitempty"`
+	// The part of that time which was spent waiting.
+	Waits         []*Wait `protobuf:"bytes,9,rep,name=waits,proto3" json:"waits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -302,6 +304,13 @@ func (x *Explanation) GetRows() uint64 {
 func (x *Explanation) GetDuration() *durationpb.Duration {
 	if x != nil {
 		return x.Duration
+	}
+	return nil
+}
+
+func (x *Explanation) GetWaits() []*Wait {
+	if x != nil {
+		return x.Waits
 	}
 	return nil
 }
@@ -528,7 +537,9 @@ type Step struct {
 	// When the step began, counted from the start of the query.
 	Start *durationpb.Duration `protobuf:"bytes,13,opt,name=start,proto3" json:"start,omitempty"`
 	// How long it took.
-	Duration      *durationpb.Duration `protobuf:"bytes,14,opt,name=duration,proto3" json:"duration,omitempty"`
+	Duration *durationpb.Duration `protobuf:"bytes,14,opt,name=duration,proto3" json:"duration,omitempty"`
+	// The operators that run the step, each before its inputs.
+	Operators     []*Operator `protobuf:"bytes,15,rep,name=operators,proto3" json:"operators,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -661,11 +672,182 @@ func (x *Step) GetDuration() *durationpb.Duration {
 	return nil
 }
 
+func (x *Step) GetOperators() []*Operator {
+	if x != nil {
+		return x.Operators
+	}
+	return nil
+}
+
+// Operator is one operator of a step's physical plan, with its profile if it ran.
+type Operator struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its kind, such as "Scan", "LeftJoin" or "Group".
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// What it works on: a pattern, a condition or variables.
+	Detail string `protobuf:"bytes,2,opt,name=detail,proto3" json:"detail,omitempty"`
+	// How many operators lie between it and the step's result. Its inputs follow it, one level deeper.
+	Depth uint32 `protobuf:"varint,3,opt,name=depth,proto3" json:"depth,omitempty"`
+	// The planner's estimate of its rows, if there is one.
+	EstimatedRows *float64 `protobuf:"fixed64,4,opt,name=estimated_rows,json=estimatedRows,proto3,oneof" json:"estimated_rows,omitempty"`
+	// The rows that came out, if it ran. Where only their number matters, one row may stand for many.
+	ActualRows *uint64 `protobuf:"varint,5,opt,name=actual_rows,json=actualRows,proto3,oneof" json:"actual_rows,omitempty"`
+	// The time spent in it and not in its inputs, added up over the cores that ran it.
+	Duration *durationpb.Duration `protobuf:"bytes,6,opt,name=duration,proto3" json:"duration,omitempty"`
+	// The most memory that it held, in bytes.
+	Memory uint64 `protobuf:"varint,7,opt,name=memory,proto3" json:"memory,omitempty"`
+	// Whether it wrote to temporary files.
+	Spilled       bool `protobuf:"varint,8,opt,name=spilled,proto3" json:"spilled,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Operator) Reset() {
+	*x = Operator{}
+	mi := &file_rosie_v1_explanation_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Operator) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Operator) ProtoMessage() {}
+
+func (x *Operator) ProtoReflect() protoreflect.Message {
+	mi := &file_rosie_v1_explanation_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Operator.ProtoReflect.Descriptor instead.
+func (*Operator) Descriptor() ([]byte, []int) {
+	return file_rosie_v1_explanation_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Operator) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Operator) GetDetail() string {
+	if x != nil {
+		return x.Detail
+	}
+	return ""
+}
+
+func (x *Operator) GetDepth() uint32 {
+	if x != nil {
+		return x.Depth
+	}
+	return 0
+}
+
+func (x *Operator) GetEstimatedRows() float64 {
+	if x != nil && x.EstimatedRows != nil {
+		return *x.EstimatedRows
+	}
+	return 0
+}
+
+func (x *Operator) GetActualRows() uint64 {
+	if x != nil && x.ActualRows != nil {
+		return *x.ActualRows
+	}
+	return 0
+}
+
+func (x *Operator) GetDuration() *durationpb.Duration {
+	if x != nil {
+		return x.Duration
+	}
+	return nil
+}
+
+func (x *Operator) GetMemory() uint64 {
+	if x != nil {
+		return x.Memory
+	}
+	return 0
+}
+
+func (x *Operator) GetSpilled() bool {
+	if x != nil {
+		return x.Spilled
+	}
+	return false
+}
+
+// Wait is the time that a request spent waiting for one kind of thing.
+type Wait struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What for, such as "connection", "lock" or "memory".
+	Kind string `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
+	// How long in all.
+	Duration      *durationpb.Duration `protobuf:"bytes,2,opt,name=duration,proto3" json:"duration,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Wait) Reset() {
+	*x = Wait{}
+	mi := &file_rosie_v1_explanation_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Wait) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Wait) ProtoMessage() {}
+
+func (x *Wait) ProtoReflect() protoreflect.Message {
+	mi := &file_rosie_v1_explanation_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Wait.ProtoReflect.Descriptor instead.
+func (*Wait) Descriptor() ([]byte, []int) {
+	return file_rosie_v1_explanation_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Wait) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *Wait) GetDuration() *durationpb.Duration {
+	if x != nil {
+		return x.Duration
+	}
+	return nil
+}
+
 var File_rosie_v1_explanation_proto protoreflect.FileDescriptor
 
 const file_rosie_v1_explanation_proto_rawDesc = "" +
 	"\n" +
-	"\x1arosie/v1/explanation.proto\x12\brosie.v1\x1a\x1egoogle/protobuf/duration.proto\"\xac\x02\n" +
+	"\x1arosie/v1/explanation.proto\x12\brosie.v1\x1a\x1egoogle/protobuf/duration.proto\"\xd2\x02\n" +
 	"\vExplanation\x12.\n" +
 	"\bstrategy\x18\x01 \x01(\x0e2\x12.rosie.v1.StrategyR\bstrategy\x12\x18\n" +
 	"\aalgebra\x18\x02 \x01(\tR\aalgebra\x12*\n" +
@@ -674,7 +856,8 @@ const file_rosie_v1_explanation_proto_rawDesc = "" +
 	"\x05steps\x18\x05 \x03(\v2\x0e.rosie.v1.StepR\x05steps\x12\x1a\n" +
 	"\banalyzed\x18\x06 \x01(\bR\banalyzed\x12\x12\n" +
 	"\x04rows\x18\a \x01(\x04R\x04rows\x125\n" +
-	"\bduration\x18\b \x01(\v2\x19.google.protobuf.DurationR\bduration\"`\n" +
+	"\bduration\x18\b \x01(\v2\x19.google.protobuf.DurationR\bduration\x12$\n" +
+	"\x05waits\x18\t \x03(\v2\x0e.rosie.v1.WaitR\x05waits\"`\n" +
 	"\n" +
 	"QueryGraph\x12,\n" +
 	"\bvertices\x18\x01 \x03(\v2\x10.rosie.v1.VertexR\bvertices\x12$\n" +
@@ -687,7 +870,7 @@ const file_rosie_v1_explanation_proto_rawDesc = "" +
 	"\x04Edge\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x16\n" +
 	"\x06target\x18\x02 \x01(\tR\x06target\x12\x14\n" +
-	"\x05label\x18\x03 \x01(\tR\x05label\"\xfb\x03\n" +
+	"\x05label\x18\x03 \x01(\tR\x05label\"\xad\x04\n" +
 	"\x04Step\x12&\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x12.rosie.v1.StepKindR\x04kind\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\tR\bsequence\x12\x10\n" +
@@ -707,8 +890,24 @@ const file_rosie_v1_explanation_proto_rawDesc = "" +
 	"orderAfter\x12\x1c\n" +
 	"\treplanned\x18\f \x01(\bR\treplanned\x12/\n" +
 	"\x05start\x18\r \x01(\v2\x19.google.protobuf.DurationR\x05start\x125\n" +
-	"\bduration\x18\x0e \x01(\v2\x19.google.protobuf.DurationR\bdurationB\x0e\n" +
-	"\f_actual_rows*v\n" +
+	"\bduration\x18\x0e \x01(\v2\x19.google.protobuf.DurationR\bduration\x120\n" +
+	"\toperators\x18\x0f \x03(\v2\x12.rosie.v1.OperatorR\toperatorsB\x0e\n" +
+	"\f_actual_rows\"\xaa\x02\n" +
+	"\bOperator\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06detail\x18\x02 \x01(\tR\x06detail\x12\x14\n" +
+	"\x05depth\x18\x03 \x01(\rR\x05depth\x12*\n" +
+	"\x0eestimated_rows\x18\x04 \x01(\x01H\x00R\restimatedRows\x88\x01\x01\x12$\n" +
+	"\vactual_rows\x18\x05 \x01(\x04H\x01R\n" +
+	"actualRows\x88\x01\x01\x125\n" +
+	"\bduration\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\bduration\x12\x16\n" +
+	"\x06memory\x18\a \x01(\x04R\x06memory\x12\x18\n" +
+	"\aspilled\x18\b \x01(\bR\aspilledB\x11\n" +
+	"\x0f_estimated_rowsB\x0e\n" +
+	"\f_actual_rows\"Q\n" +
+	"\x04Wait\x12\x12\n" +
+	"\x04kind\x18\x01 \x01(\tR\x04kind\x125\n" +
+	"\bduration\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bduration*v\n" +
 	"\bStrategy\x12\x18\n" +
 	"\x14STRATEGY_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11STRATEGY_ADAPTIVE\x10\x01\x12\x12\n" +
@@ -740,7 +939,7 @@ func file_rosie_v1_explanation_proto_rawDescGZIP() []byte {
 }
 
 var file_rosie_v1_explanation_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_rosie_v1_explanation_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_rosie_v1_explanation_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_rosie_v1_explanation_proto_goTypes = []any{
 	(Strategy)(0),               // 0: rosie.v1.Strategy
 	(VertexKind)(0),             // 1: rosie.v1.VertexKind
@@ -750,24 +949,30 @@ var file_rosie_v1_explanation_proto_goTypes = []any{
 	(*Vertex)(nil),              // 5: rosie.v1.Vertex
 	(*Edge)(nil),                // 6: rosie.v1.Edge
 	(*Step)(nil),                // 7: rosie.v1.Step
-	(*durationpb.Duration)(nil), // 8: google.protobuf.Duration
+	(*Operator)(nil),            // 8: rosie.v1.Operator
+	(*Wait)(nil),                // 9: rosie.v1.Wait
+	(*durationpb.Duration)(nil), // 10: google.protobuf.Duration
 }
 var file_rosie_v1_explanation_proto_depIdxs = []int32{
 	0,  // 0: rosie.v1.Explanation.strategy:type_name -> rosie.v1.Strategy
 	4,  // 1: rosie.v1.Explanation.graph:type_name -> rosie.v1.QueryGraph
 	7,  // 2: rosie.v1.Explanation.steps:type_name -> rosie.v1.Step
-	8,  // 3: rosie.v1.Explanation.duration:type_name -> google.protobuf.Duration
-	5,  // 4: rosie.v1.QueryGraph.vertices:type_name -> rosie.v1.Vertex
-	6,  // 5: rosie.v1.QueryGraph.edges:type_name -> rosie.v1.Edge
-	1,  // 6: rosie.v1.Vertex.kind:type_name -> rosie.v1.VertexKind
-	2,  // 7: rosie.v1.Step.kind:type_name -> rosie.v1.StepKind
-	8,  // 8: rosie.v1.Step.start:type_name -> google.protobuf.Duration
-	8,  // 9: rosie.v1.Step.duration:type_name -> google.protobuf.Duration
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	10, // 3: rosie.v1.Explanation.duration:type_name -> google.protobuf.Duration
+	9,  // 4: rosie.v1.Explanation.waits:type_name -> rosie.v1.Wait
+	5,  // 5: rosie.v1.QueryGraph.vertices:type_name -> rosie.v1.Vertex
+	6,  // 6: rosie.v1.QueryGraph.edges:type_name -> rosie.v1.Edge
+	1,  // 7: rosie.v1.Vertex.kind:type_name -> rosie.v1.VertexKind
+	2,  // 8: rosie.v1.Step.kind:type_name -> rosie.v1.StepKind
+	10, // 9: rosie.v1.Step.start:type_name -> google.protobuf.Duration
+	10, // 10: rosie.v1.Step.duration:type_name -> google.protobuf.Duration
+	8,  // 11: rosie.v1.Step.operators:type_name -> rosie.v1.Operator
+	10, // 12: rosie.v1.Operator.duration:type_name -> google.protobuf.Duration
+	10, // 13: rosie.v1.Wait.duration:type_name -> google.protobuf.Duration
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_rosie_v1_explanation_proto_init() }
@@ -776,13 +981,14 @@ func file_rosie_v1_explanation_proto_init() {
 		return
 	}
 	file_rosie_v1_explanation_proto_msgTypes[4].OneofWrappers = []any{}
+	file_rosie_v1_explanation_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosie_v1_explanation_proto_rawDesc), len(file_rosie_v1_explanation_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   5,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -185,7 +185,9 @@ type Node struct {
 	// How the node meets the solutions to its left, in a Join, LeftJoin, Minus or EXISTS. The planner sets it.
 	Method Method `protobuf:"varint,30,opt,name=method,proto3,enum=rosie.algebra.v1.Method" json:"method,omitempty"`
 	// The number of a triple pattern or path in its query, from 1. The executor sets it.
-	Pattern       uint32 `protobuf:"varint,31,opt,name=pattern,proto3" json:"pattern,omitempty"`
+	Pattern uint32 `protobuf:"varint,31,opt,name=pattern,proto3" json:"pattern,omitempty"`
+	// The rows that the planner expects of the node or, for the operand of a join, of that join. Zero is unknown.
+	EstimatedRows float64 `protobuf:"fixed64,32,opt,name=estimated_rows,json=estimatedRows,proto3" json:"estimated_rows,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -399,6 +401,13 @@ func (x *Node) GetMethod() Method {
 func (x *Node) GetPattern() uint32 {
 	if x != nil {
 		return x.Pattern
+	}
+	return 0
+}
+
+func (x *Node) GetEstimatedRows() float64 {
+	if x != nil {
+		return x.EstimatedRows
 	}
 	return 0
 }
@@ -631,7 +640,10 @@ type Triple struct {
 	Object *Slot `protobuf:"bytes,3,opt,name=object,proto3" json:"object,omitempty"`
 	// The named graph. Unset means the active graph, or in a template the default graph. In a pattern the parser
 	// leaves it unset and makes a Graph node.
-	Graph         *Slot `protobuf:"bytes,4,opt,name=graph,proto3" json:"graph,omitempty"`
+	Graph *Slot `protobuf:"bytes,4,opt,name=graph,proto3" json:"graph,omitempty"`
+	// Comparisons of the object with constants that a filter above makes, so that matches which fail one may be left
+	// out. The parser makes none.
+	Comparisons   []*Expression `protobuf:"bytes,5,rep,name=comparisons,proto3" json:"comparisons,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -694,6 +706,13 @@ func (x *Triple) GetGraph() *Slot {
 	return nil
 }
 
+func (x *Triple) GetComparisons() []*Expression {
+	if x != nil {
+		return x.Comparisons
+	}
+	return nil
+}
+
 // Path is a property path between two slots.
 type Path struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -702,7 +721,9 @@ type Path struct {
 	// The path.
 	Expression *PathExpression `protobuf:"bytes,2,opt,name=expression,proto3" json:"expression,omitempty"`
 	// Where it ends.
-	Object        *Slot `protobuf:"bytes,3,opt,name=object,proto3" json:"object,omitempty"`
+	Object *Slot `protobuf:"bytes,3,opt,name=object,proto3" json:"object,omitempty"`
+	// The named graph, as in Triple.
+	Graph         *Slot `protobuf:"bytes,4,opt,name=graph,proto3" json:"graph,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -754,6 +775,13 @@ func (x *Path) GetExpression() *PathExpression {
 func (x *Path) GetObject() *Slot {
 	if x != nil {
 		return x.Object
+	}
+	return nil
+}
+
+func (x *Path) GetGraph() *Slot {
+	if x != nil {
+		return x.Graph
 	}
 	return nil
 }
@@ -2165,7 +2193,7 @@ var File_rosie_algebra_v1_algebra_proto protoreflect.FileDescriptor
 
 const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\n" +
-	"\x1erosie/algebra/v1/algebra.proto\x12\x10rosie.algebra.v1\x1a\x1frosie/algebra/v1/function.proto\"\xf6\a\n" +
+	"\x1erosie/algebra/v1/algebra.proto\x12\x10rosie.algebra.v1\x1a\x1frosie/algebra/v1/function.proto\"\x9d\b\n" +
 	"\x04Node\x122\n" +
 	"\x06triple\x18\x01 \x01(\v2\x18.rosie.algebra.v1.TripleH\x00R\x06triple\x12,\n" +
 	"\x04path\x18\x02 \x01(\v2\x16.rosie.algebra.v1.PathH\x00R\x04path\x12,\n" +
@@ -2187,23 +2215,26 @@ const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\x05table\x18\x11 \x01(\v2\x17.rosie.algebra.v1.TableH\x00R\x05table\x12/\n" +
 	"\x05range\x18\x12 \x01(\v2\x17.rosie.algebra.v1.RangeH\x00R\x05range\x120\n" +
 	"\x06method\x18\x1e \x01(\x0e2\x18.rosie.algebra.v1.MethodR\x06method\x12\x18\n" +
-	"\apattern\x18\x1f \x01(\rR\apatternB\x04\n" +
+	"\apattern\x18\x1f \x01(\rR\apattern\x12%\n" +
+	"\x0eestimated_rows\x18  \x01(\x01R\restimatedRowsB\x04\n" +
 	"\x02op\"B\n" +
 	"\x04Slot\x12\x1c\n" +
 	"\bvariable\x18\x01 \x01(\tH\x00R\bvariable\x12\x14\n" +
 	"\x04term\x18\x02 \x01(\tH\x00R\x04termB\x06\n" +
-	"\x04kind\"\xce\x01\n" +
+	"\x04kind\"\x8e\x02\n" +
 	"\x06Triple\x120\n" +
 	"\asubject\x18\x01 \x01(\v2\x16.rosie.algebra.v1.SlotR\asubject\x124\n" +
 	"\tpredicate\x18\x02 \x01(\v2\x16.rosie.algebra.v1.SlotR\tpredicate\x12.\n" +
 	"\x06object\x18\x03 \x01(\v2\x16.rosie.algebra.v1.SlotR\x06object\x12,\n" +
-	"\x05graph\x18\x04 \x01(\v2\x16.rosie.algebra.v1.SlotR\x05graph\"\xaa\x01\n" +
+	"\x05graph\x18\x04 \x01(\v2\x16.rosie.algebra.v1.SlotR\x05graph\x12>\n" +
+	"\vcomparisons\x18\x05 \x03(\v2\x1c.rosie.algebra.v1.ExpressionR\vcomparisons\"\xd8\x01\n" +
 	"\x04Path\x120\n" +
 	"\asubject\x18\x01 \x01(\v2\x16.rosie.algebra.v1.SlotR\asubject\x12@\n" +
 	"\n" +
 	"expression\x18\x02 \x01(\v2 .rosie.algebra.v1.PathExpressionR\n" +
 	"expression\x12.\n" +
-	"\x06object\x18\x03 \x01(\v2\x16.rosie.algebra.v1.SlotR\x06object\"\xaa\x01\n" +
+	"\x06object\x18\x03 \x01(\v2\x16.rosie.algebra.v1.SlotR\x06object\x12,\n" +
+	"\x05graph\x18\x04 \x01(\v2\x16.rosie.algebra.v1.SlotR\x05graph\"\xaa\x01\n" +
 	"\x0ePathExpression\x12:\n" +
 	"\boperator\x18\x01 \x01(\x0e2\x1e.rosie.algebra.v1.PathOperatorR\boperator\x12\x1e\n" +
 	"\n" +
@@ -2385,46 +2416,48 @@ var file_rosie_algebra_v1_algebra_proto_depIdxs = []int32{
 	3,  // 20: rosie.algebra.v1.Triple.predicate:type_name -> rosie.algebra.v1.Slot
 	3,  // 21: rosie.algebra.v1.Triple.object:type_name -> rosie.algebra.v1.Slot
 	3,  // 22: rosie.algebra.v1.Triple.graph:type_name -> rosie.algebra.v1.Slot
-	3,  // 23: rosie.algebra.v1.Path.subject:type_name -> rosie.algebra.v1.Slot
-	6,  // 24: rosie.algebra.v1.Path.expression:type_name -> rosie.algebra.v1.PathExpression
-	3,  // 25: rosie.algebra.v1.Path.object:type_name -> rosie.algebra.v1.Slot
-	1,  // 26: rosie.algebra.v1.PathExpression.operator:type_name -> rosie.algebra.v1.PathOperator
-	6,  // 27: rosie.algebra.v1.PathExpression.operands:type_name -> rosie.algebra.v1.PathExpression
-	2,  // 28: rosie.algebra.v1.Join.inputs:type_name -> rosie.algebra.v1.Node
-	2,  // 29: rosie.algebra.v1.LeftJoin.left:type_name -> rosie.algebra.v1.Node
-	2,  // 30: rosie.algebra.v1.LeftJoin.right:type_name -> rosie.algebra.v1.Node
-	26, // 31: rosie.algebra.v1.LeftJoin.condition:type_name -> rosie.algebra.v1.Expression
-	2,  // 32: rosie.algebra.v1.Minus.left:type_name -> rosie.algebra.v1.Node
-	2,  // 33: rosie.algebra.v1.Minus.right:type_name -> rosie.algebra.v1.Node
-	2,  // 34: rosie.algebra.v1.Union.inputs:type_name -> rosie.algebra.v1.Node
-	2,  // 35: rosie.algebra.v1.Filter.input:type_name -> rosie.algebra.v1.Node
-	26, // 36: rosie.algebra.v1.Filter.condition:type_name -> rosie.algebra.v1.Expression
-	2,  // 37: rosie.algebra.v1.Extend.input:type_name -> rosie.algebra.v1.Node
-	26, // 38: rosie.algebra.v1.Extend.expression:type_name -> rosie.algebra.v1.Expression
-	3,  // 39: rosie.algebra.v1.Graph.name:type_name -> rosie.algebra.v1.Slot
-	2,  // 40: rosie.algebra.v1.Graph.input:type_name -> rosie.algebra.v1.Node
-	14, // 41: rosie.algebra.v1.Values.rows:type_name -> rosie.algebra.v1.Rows
-	3,  // 42: rosie.algebra.v1.Service.endpoint:type_name -> rosie.algebra.v1.Slot
-	2,  // 43: rosie.algebra.v1.Group.input:type_name -> rosie.algebra.v1.Node
-	18, // 44: rosie.algebra.v1.Group.aggregates:type_name -> rosie.algebra.v1.Aggregate
-	28, // 45: rosie.algebra.v1.Aggregate.function:type_name -> rosie.algebra.v1.SetFunction
-	26, // 46: rosie.algebra.v1.Aggregate.argument:type_name -> rosie.algebra.v1.Expression
-	2,  // 47: rosie.algebra.v1.OrderBy.input:type_name -> rosie.algebra.v1.Node
-	20, // 48: rosie.algebra.v1.OrderBy.keys:type_name -> rosie.algebra.v1.OrderKey
-	26, // 49: rosie.algebra.v1.OrderKey.expression:type_name -> rosie.algebra.v1.Expression
-	2,  // 50: rosie.algebra.v1.Project.input:type_name -> rosie.algebra.v1.Node
-	2,  // 51: rosie.algebra.v1.Distinct.input:type_name -> rosie.algebra.v1.Node
-	2,  // 52: rosie.algebra.v1.Slice.input:type_name -> rosie.algebra.v1.Node
-	26, // 53: rosie.algebra.v1.Range.comparisons:type_name -> rosie.algebra.v1.Expression
-	27, // 54: rosie.algebra.v1.Expression.call:type_name -> rosie.algebra.v1.Call
-	2,  // 55: rosie.algebra.v1.Expression.exists:type_name -> rosie.algebra.v1.Node
-	29, // 56: rosie.algebra.v1.Call.function:type_name -> rosie.algebra.v1.Function
-	26, // 57: rosie.algebra.v1.Call.arguments:type_name -> rosie.algebra.v1.Expression
-	58, // [58:58] is the sub-list for method output_type
-	58, // [58:58] is the sub-list for method input_type
-	58, // [58:58] is the sub-list for extension type_name
-	58, // [58:58] is the sub-list for extension extendee
-	0,  // [0:58] is the sub-list for field type_name
+	26, // 23: rosie.algebra.v1.Triple.comparisons:type_name -> rosie.algebra.v1.Expression
+	3,  // 24: rosie.algebra.v1.Path.subject:type_name -> rosie.algebra.v1.Slot
+	6,  // 25: rosie.algebra.v1.Path.expression:type_name -> rosie.algebra.v1.PathExpression
+	3,  // 26: rosie.algebra.v1.Path.object:type_name -> rosie.algebra.v1.Slot
+	3,  // 27: rosie.algebra.v1.Path.graph:type_name -> rosie.algebra.v1.Slot
+	1,  // 28: rosie.algebra.v1.PathExpression.operator:type_name -> rosie.algebra.v1.PathOperator
+	6,  // 29: rosie.algebra.v1.PathExpression.operands:type_name -> rosie.algebra.v1.PathExpression
+	2,  // 30: rosie.algebra.v1.Join.inputs:type_name -> rosie.algebra.v1.Node
+	2,  // 31: rosie.algebra.v1.LeftJoin.left:type_name -> rosie.algebra.v1.Node
+	2,  // 32: rosie.algebra.v1.LeftJoin.right:type_name -> rosie.algebra.v1.Node
+	26, // 33: rosie.algebra.v1.LeftJoin.condition:type_name -> rosie.algebra.v1.Expression
+	2,  // 34: rosie.algebra.v1.Minus.left:type_name -> rosie.algebra.v1.Node
+	2,  // 35: rosie.algebra.v1.Minus.right:type_name -> rosie.algebra.v1.Node
+	2,  // 36: rosie.algebra.v1.Union.inputs:type_name -> rosie.algebra.v1.Node
+	2,  // 37: rosie.algebra.v1.Filter.input:type_name -> rosie.algebra.v1.Node
+	26, // 38: rosie.algebra.v1.Filter.condition:type_name -> rosie.algebra.v1.Expression
+	2,  // 39: rosie.algebra.v1.Extend.input:type_name -> rosie.algebra.v1.Node
+	26, // 40: rosie.algebra.v1.Extend.expression:type_name -> rosie.algebra.v1.Expression
+	3,  // 41: rosie.algebra.v1.Graph.name:type_name -> rosie.algebra.v1.Slot
+	2,  // 42: rosie.algebra.v1.Graph.input:type_name -> rosie.algebra.v1.Node
+	14, // 43: rosie.algebra.v1.Values.rows:type_name -> rosie.algebra.v1.Rows
+	3,  // 44: rosie.algebra.v1.Service.endpoint:type_name -> rosie.algebra.v1.Slot
+	2,  // 45: rosie.algebra.v1.Group.input:type_name -> rosie.algebra.v1.Node
+	18, // 46: rosie.algebra.v1.Group.aggregates:type_name -> rosie.algebra.v1.Aggregate
+	28, // 47: rosie.algebra.v1.Aggregate.function:type_name -> rosie.algebra.v1.SetFunction
+	26, // 48: rosie.algebra.v1.Aggregate.argument:type_name -> rosie.algebra.v1.Expression
+	2,  // 49: rosie.algebra.v1.OrderBy.input:type_name -> rosie.algebra.v1.Node
+	20, // 50: rosie.algebra.v1.OrderBy.keys:type_name -> rosie.algebra.v1.OrderKey
+	26, // 51: rosie.algebra.v1.OrderKey.expression:type_name -> rosie.algebra.v1.Expression
+	2,  // 52: rosie.algebra.v1.Project.input:type_name -> rosie.algebra.v1.Node
+	2,  // 53: rosie.algebra.v1.Distinct.input:type_name -> rosie.algebra.v1.Node
+	2,  // 54: rosie.algebra.v1.Slice.input:type_name -> rosie.algebra.v1.Node
+	26, // 55: rosie.algebra.v1.Range.comparisons:type_name -> rosie.algebra.v1.Expression
+	27, // 56: rosie.algebra.v1.Expression.call:type_name -> rosie.algebra.v1.Call
+	2,  // 57: rosie.algebra.v1.Expression.exists:type_name -> rosie.algebra.v1.Node
+	29, // 58: rosie.algebra.v1.Call.function:type_name -> rosie.algebra.v1.Function
+	26, // 59: rosie.algebra.v1.Call.arguments:type_name -> rosie.algebra.v1.Expression
+	60, // [60:60] is the sub-list for method output_type
+	60, // [60:60] is the sub-list for method input_type
+	60, // [60:60] is the sub-list for extension type_name
+	60, // [60:60] is the sub-list for extension extendee
+	0,  // [0:60] is the sub-list for field type_name
 }
 
 func init() { file_rosie_algebra_v1_algebra_proto_init() }

@@ -161,6 +161,9 @@ const (
 	Function_FUNCTION_SHA512 Function = 66
 	// The function that Call.iri names, such as a cast.
 	Function_FUNCTION_NAMED Function = 67
+	// A number that is the same for values among which "<" is a total order, and an error for those that "<" never takes.
+	// The parser makes none.
+	Function_FUNCTION_COMPARISON_CLASS Function = 68
 )
 
 // Enum value maps for Function.
@@ -234,6 +237,7 @@ var (
 		65: "FUNCTION_SHA384",
 		66: "FUNCTION_SHA512",
 		67: "FUNCTION_NAMED",
+		68: "FUNCTION_COMPARISON_CLASS",
 	}
 	Function_value = map[string]int32{
 		"FUNCTION_UNSPECIFIED":      0,
@@ -304,6 +308,7 @@ var (
 		"FUNCTION_SHA384":           65,
 		"FUNCTION_SHA512":           66,
 		"FUNCTION_NAMED":            67,
+		"FUNCTION_COMPARISON_CLASS": 68,
 	}
 )
 
@@ -411,7 +416,7 @@ var File_rosie_algebra_v1_function_proto protoreflect.FileDescriptor
 
 const file_rosie_algebra_v1_function_proto_rawDesc = "" +
 	"\n" +
-	"\x1frosie/algebra/v1/function.proto\x12\x10rosie.algebra.v1*\xb1\v\n" +
+	"\x1frosie/algebra/v1/function.proto\x12\x10rosie.algebra.v1*\xd0\v\n" +
 	"\bFunction\x12\x18\n" +
 	"\x14FUNCTION_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vFUNCTION_OR\x10\x01\x12\x10\n" +
@@ -481,7 +486,8 @@ const file_rosie_algebra_v1_function_proto_rawDesc = "" +
 	"\x0fFUNCTION_SHA256\x10@\x12\x13\n" +
 	"\x0fFUNCTION_SHA384\x10A\x12\x13\n" +
 	"\x0fFUNCTION_SHA512\x10B\x12\x12\n" +
-	"\x0eFUNCTION_NAMED\x10C*\xd3\x01\n" +
+	"\x0eFUNCTION_NAMED\x10C\x12\x1d\n" +
+	"\x19FUNCTION_COMPARISON_CLASS\x10D*\xd3\x01\n" +
 	"\vSetFunction\x12\x1c\n" +
 	"\x18SET_FUNCTION_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12SET_FUNCTION_COUNT\x10\x01\x12\x14\n" +
