@@ -1,0 +1,107 @@
+// Package cache keeps values in slots within a budget of bytes, and evicts by the clock algorithm. Whoever needs a value
+// holds its slot, so a hit takes no lock and no lookup.
+package cache
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// Slot is the place of one value. The zero Slot is empty.
+type Slot[T any] struct {
+	value atomic.Pointer[T]
+	used  atomic.Bool
+	// place is the slot's position in the ring plus one, or 0. The cache's mutex guards it.
+	place int32
+}
+
+// Get returns the value, or nil.
+func (s *Slot[T]) Get() *T {
+	value := s.value.Load()
+	// Writing only when it changes keeps the line shared between cores.
+	if value != nil && !s.used.Load() {
+		s.used.Store(true)
+	}
+	return value
+}
+
+// Peek is Get without counting as a use.
+func (s *Slot[T]) Peek() *T { return s.value.Load() }
+
+// Cache bounds the values of any number of slots. It is safe for concurrent use.
+type Cache[T any] struct {
+	// Hits and Misses are for its users to count.
+	Hits, Misses atomic.Int64
+
+	mutex         sync.Mutex
+	budget, bytes int64
+	ring          []resident[T]
+	hand          int
+}
+
+type resident[T any] struct {
+	slot  *Slot[T]
+	bytes int64
+}
+
+// New returns a cache of so many bytes.
+func New[T any](budget int64) *Cache[T] { return &Cache[T]{budget: budget} }
+
+// Size returns the bytes that are in use, and the budget.
+func (c *Cache[T]) Size() (bytes, budget int64) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	return c.bytes, c.budget
+}
+
+// Put fills a slot, and evicts others to make room. A value that is over the budget on its own is not kept.
+func (c *Cache[T]) Put(slot *Slot[T], value *T, bytes int64) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.remove(slot)
+	if bytes > c.budget {
+		slot.value.Store(nil)
+		return
+	}
+	// Readers may mark slots as fast as the hand clears them, so it spares no more than one round of them.
+	for spared := 0; c.bytes+bytes > c.budget; c.hand++ {
+		c.hand %= len(c.ring)
+		victim := c.ring[c.hand].slot
+		if victim.used.Swap(false) && spared < len(c.ring) {
+			spared++
+			continue
+		}
+		victim.value.Store(nil)
+		c.remove(victim)
+	}
+	c.ring, c.bytes = append(c.ring, resident[T]{slot, bytes}), c.bytes+bytes
+	slot.place = int32(len(c.ring))
+	slot.value.Store(value)
+}
+
+// Evict empties a slot.
+func (c *Cache[T]) Evict(slot *Slot[T]) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.remove(slot)
+	slot.value.Store(nil)
+}
+
+// Release is for a slot that only running requests still hold. Its value counts no more, and goes when they end.
+func (c *Cache[T]) Release(slot *Slot[T]) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.remove(slot)
+}
+
+func (c *Cache[T]) remove(slot *Slot[T]) {
+	if slot.place == 0 {
+		return
+	}
+	at, last := slot.place-1, len(c.ring)-1
+	c.bytes -= c.ring[at].bytes
+	c.ring[at] = c.ring[last]
+	c.ring[at].slot.place = at + 1
+	c.ring[last] = resident[T]{}
+	c.ring, slot.place = c.ring[:last], 0
+}

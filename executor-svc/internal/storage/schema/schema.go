@@ -1,0 +1,145 @@
+// Package schema creates the tables of a repository, and names them in statements.
+package schema
+
+import (
+	"cmp"
+	"context"
+	_ "embed"
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// Version is that of the tables here. Those before it are storage format 1.
+const Version = 4
+
+//go:embed tables.sql
+var tables string
+
+// ErrFormat1 says that the schema holds a store of format 1.
+var ErrFormat1 = errors.New("the schema holds a store of format 1")
+
+// Name is the quoted name of a repository's schema.
+type Name string
+
+// Named checks and quotes a name. The default is "rosie".
+func Named(name string) (Name, error) {
+	if len(name) > 63 || strings.ContainsRune(name, 0) {
+		return "", fault.New(fault.Invalid, "the schema name %q is over 63 bytes or has a NUL", name)
+	}
+	return Name(pgx.Identifier{cmp.Or(name, "rosie")}.Sanitize()), nil
+}
+
+// Qualify puts the schema in the place of each "rosie." in a statement.
+func (n Name) Qualify(sql string) string {
+	if n == `"rosie"` {
+		return sql
+	}
+	return strings.ReplaceAll(sql, "rosie.", string(n)+".")
+}
+
+// CommitLock is the key of the advisory lock that puts commits in order. It is held for moments.
+func (n Name) CommitLock() int64 { return n.lock("commit") }
+
+// RewriteLock is the key of the advisory lock of whoever changes blocks or pages. It is taken before the commit lock.
+func (n Name) RewriteLock() int64 { return n.lock("rewrite") }
+
+func (n Name) lock(purpose string) int64 {
+	hash := fnv.New64a()
+	hash.Write([]byte(string(n) + purpose))
+	return int64(hash.Sum64())
+}
+
+// Ensure creates the tables unless they are there. If they are, nothing is written or locked, as a standby requires.
+func Ensure(ctx context.Context, cluster *pg.Cluster, name Name) error {
+	var current bool
+	err := cluster.Primary().Transact(ctx, pg.Tx{ReadOnly: true}, func(conn *pgx.Conn) (err error) {
+		current, err = IsCurrent(ctx, conn, name)
+		return err
+	})
+	if current || err != nil {
+		return err
+	}
+	return cluster.Primary().Transact(ctx, pg.Tx{Long: true}, func(conn *pgx.Conn) error {
+		if err := Lock(ctx, conn, name); err != nil {
+			return err
+		}
+		if current, err := IsCurrent(ctx, conn, name); current || err != nil {
+			return err
+		}
+		if err := Create(ctx, conn, name); err != nil {
+			return fmt.Errorf("create the schema %s: %w", name, err)
+		}
+		return MarkCurrent(ctx, conn, name)
+	})
+}
+
+// Lock waits until no other transaction creates or migrates the schema. Every release takes the same lock.
+func Lock(ctx context.Context, conn *pgx.Conn, name Name) error {
+	_, err := conn.Exec(ctx, `SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, string(name)+".migration")
+	return err
+}
+
+// IsCurrent reports whether the schema has the tables of this version. It fails if it has those of another.
+func IsCurrent(ctx context.Context, conn *pgx.Conn, name Name) (bool, error) {
+	// Unlike to_regclass, this sees a table that was made while the transaction waited for a lock.
+	var exists bool
+	err := conn.QueryRow(ctx, `
+		SELECT EXISTS (SELECT FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+			WHERE relname = 'migration' AND '"' || replace(nspname, '"', '""') || '"' = $1)`, string(name)).Scan(&exists)
+	if !exists {
+		return false, err
+	}
+	var version int64
+	err = conn.QueryRow(ctx, name.Qualify(`SELECT coalesce(max(version_id), 0) FROM rosie.migration`)).Scan(&version)
+	switch {
+	case version > Version:
+		return false, fault.New(fault.Unsupported,
+			"the database has schema version %d, and this ROSIE knows versions up to %d: run a newer ROSIE", version, Version)
+	case version > 0 && version < Version:
+		return false, ErrFormat1
+	}
+	return version == Version, err
+}
+
+// Create makes the tables, and the schema if it is missing. None has the name of a table of format 1.
+func Create(ctx context.Context, conn *pgx.Conn, name Name) error {
+	// IF NOT EXISTS would ask for the right to create schemas even where this one was made for us.
+	var exists bool
+	err := conn.QueryRow(ctx, `SELECT to_regnamespace(set_config('storage.schema', $1, true)) IS NOT NULL`, string(name)).Scan(&exists)
+	if err == nil && !exists {
+		_, err = conn.Exec(ctx, `CREATE SCHEMA `+string(name))
+	}
+	if err != nil {
+		return err
+	}
+	return conn.PgConn().Exec(ctx, name.Qualify(withoutComments(tables))).Close()
+}
+
+// withoutComments keeps a line break in a schema's name from ending a comment.
+func withoutComments(sql string) string {
+	var out strings.Builder
+	for line := range strings.Lines(sql) {
+		if !strings.HasPrefix(strings.TrimSpace(line), "--") {
+			out.WriteString(line)
+		}
+	}
+	return out.String()
+}
+
+// MarkCurrent records the version, in the form in which earlier releases read it and then refuse to start.
+func MarkCurrent(ctx context.Context, conn *pgx.Conn, name Name) error {
+	return conn.PgConn().Exec(ctx, name.Qualify(fmt.Sprintf(`
+		CREATE TABLE IF NOT EXISTS rosie.migration (
+			id integer PRIMARY KEY GENERATED BY DEFAULT AS IDENTITY,
+			version_id bigint NOT NULL,
+			is_applied boolean NOT NULL,
+			tstamp timestamp NOT NULL DEFAULT now());
+		INSERT INTO rosie.migration (version_id, is_applied) VALUES (%d, true)`, Version))).Close()
+}
