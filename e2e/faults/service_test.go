@@ -4,8 +4,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"regexp"
 	"slices"
 	"strconv"
@@ -84,42 +87,36 @@ func requiringQuery(w http.ResponseWriter, r *http.Request) {
 }
 
 var (
-	valuesClause = regexp.MustCompile(`VALUES \((.*?)\) \{(.*?)\}`)
+	valuesClause = regexp.MustCompile(`VALUES \((.*?)\) \{(.*?)\} \{.*?\}(?: BIND\((\w+) AS \?(\w+)\))?`)
 	valuesRow    = regexp.MustCompile(`\((.*?)\)`)
 )
 
-// matching is an endpoint whose pattern has some solutions, which it joins to the query's VALUES. Terms are written as
-// in SPARQL, without spaces. With apart it does what Virtuoso 7.2.16 does: a string matches only its own spelling, and
-// comes back in it.
-func matching(apart bool, solutions []map[string]string) http.HandlerFunc {
-	spell := func(term string) string {
-		if apart {
-			return term
-		}
-		return strings.TrimSuffix(term, typedString)
-	}
+// likeVirtuoso is an endpoint whose pattern has some solutions, which it joins to each VALUES of the query and extends by
+// a BIND that follows. As in Virtuoso 7.2.16, a string matches only its own spelling, and comes back in it. Terms are
+// written as in SPARQL, without spaces.
+func likeVirtuoso(solutions []map[string]string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		clause := valuesClause.FindStringSubmatch(r.FormValue("query"))
-		if clause == nil {
+		clauses := valuesClause.FindAllStringSubmatch(r.FormValue("query"), -1)
+		if clauses == nil {
 			http.Error(w, "the query has no keys", http.StatusBadRequest)
 			return
 		}
-		keyed := strings.Fields(strings.ReplaceAll(clause[1], "?", ""))
-		variables := slices.Clone(keyed)
-		for name := range solutions[0] {
-			if !slices.Contains(variables, name) {
-				variables = append(variables, name)
-			}
-		}
-		bindings := []map[string]map[string]string{}
-		for _, key := range valuesRow.FindAllStringSubmatch(clause[2], -1) {
-			terms := strings.Fields(key[1])
-			for _, solution := range solutions {
-				if joined, ok := joinKey(keyed, terms, solution, spell); ok {
-					bindings = append(bindings, joined)
+		head, bindings := map[string]bool{}, []map[string]map[string]string{}
+		for _, clause := range clauses {
+			keyed := strings.Fields(strings.ReplaceAll(clause[1], "?", "") + " " + clause[4])
+			for _, key := range valuesRow.FindAllStringSubmatch(clause[2], -1) {
+				terms := strings.Fields(key[1] + " " + clause[3])
+				for _, solution := range solutions {
+					if joined, ok := joinKey(keyed, terms, solution); ok {
+						bindings = append(bindings, joined)
+						for name := range joined {
+							head[name] = true
+						}
+					}
 				}
 			}
 		}
+		variables := slices.Sorted(maps.Keys(head))
 		body, _ := json.Marshal(map[string]any{"head": map[string]any{"vars": variables}, "results": map[string]any{"bindings": bindings}})
 		answering("json", string(body))(w, r)
 	}
@@ -127,18 +124,18 @@ func matching(apart bool, solutions []map[string]string) http.HandlerFunc {
 
 const typedString = "^^<" + rdf.XSDString + ">"
 
-func joinKey(variables, key []string, solution map[string]string, spell func(string) string) (map[string]map[string]string, bool) {
+func joinKey(variables, key []string, solution map[string]string) (map[string]map[string]string, bool) {
 	for i, name := range variables {
-		if term, bound := solution[name]; bound && spell(term) != spell(key[i]) {
+		if term, bound := solution[name]; bound && term != key[i] {
 			return nil, false
 		}
 	}
 	joined := map[string]map[string]string{}
 	for i, name := range variables {
-		joined[name] = jsonTerm(spell(key[i]))
+		joined[name] = jsonTerm(key[i])
 	}
 	for name, term := range solution {
-		joined[name] = jsonTerm(spell(term))
+		joined[name] = jsonTerm(term)
 	}
 	return joined, true
 }
@@ -175,8 +172,19 @@ func TestServiceWithQuirkyEndpoints(t *testing.T) {
 			}
 		}
 		check(t, load(t.Context(), e.Client(), data.String()))
-		for _, apart := range []bool{true, false} {
-			service := e.mount(fmt.Sprint("/apart-", apart), matching(apart, solutions)) + "{ ?spelling0 <x:first> ?first ; <x:last> ?last }"
+		// The other endpoint is ROSIE itself, which parses what it is sent and follows RDF 1.1.
+		var far strings.Builder
+		for _, s := range solutions {
+			fmt.Fprintf(&far, "[] <x:of> %s ; <x:farFirst> %s ; <x:farLast> %s .\n", s["spelling0"], s["first"], s["last"])
+		}
+		check(t, load(t.Context(), e.Client(), far.String()))
+		address, err := url.Parse(e.URL())
+		check(t, err)
+		const pattern = "{ [] <x:of> ?spelling0 ; <x:farFirst> ?first ; <x:farLast> ?last }"
+		itself := e.mount("/sparql", httputil.NewSingleHostReverseProxy(address).ServeHTTP)
+		for _, service := range []string{
+			e.mount("/virtuoso", likeVirtuoso(solutions)) + pattern, itself + pattern, itself + strings.Replace(pattern, "[]", "_:b", 1),
+		} {
 			e.wantRows(t, "SELECT ?s ?spelling0 { ?s <x:first> ?first "+service+" }", want...)
 			e.wantRows(t, "SELECT ?s ?spelling0 { ?s <x:first> ?first ; <x:last> ?last OPTIONAL { "+service+" } }", want...)
 		}

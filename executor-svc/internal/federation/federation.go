@@ -55,7 +55,7 @@ func SelectMatching(ctx context.Context, client *remote.Client, op *algebrav1.Se
 	for rest := keys.Rows; len(rest) > 0; {
 		var some [][]rdf.Term
 		some, rest = nextKeys(rest)
-		query := op.GetPrologue() + "\nSELECT * WHERE { " + values(keys.Variables, some, marker) + " " + op.GetPattern() + " }"
+		query := op.GetPrologue() + "\nSELECT * WHERE { " + joined(op.GetPattern(), keys.Variables, some, marker) + " }"
 		answer, err := ask(ctx, client, endpoint, query)
 		if err != nil {
 			return err

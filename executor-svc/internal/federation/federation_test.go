@@ -78,8 +78,10 @@ func TestKeysThatAreSent(t *testing.T) {
 		key     []rdf.Term
 		want    string
 	}{
-		{"{}", []rdf.Term{iri, rdf.LangString("a", "en")}, `{ VALUES (?v0 ?v1) { (<x:a> "a"@en ) } {} }`},
+		{"{}", []rdf.Term{iri, rdf.LangString("a", "en")}, `{ VALUES (?v0 ?v1) { (<x:a> "a"@en) } {} }`},
 		{"{}", []rdf.Term{iri, text}, `{ VALUES (?v0 ?v1 ?spelling0) { (<x:a> "a\"" 0) (<x:a> "a\""^^<` + rdf.XSDString + `> 1) } {} }`},
+		{"{}", []rdf.Term{text}, `{ { VALUES (?v0) { ("a\"") } {} } UNION { VALUES (?v0) { ("a\""^^<` + rdf.XSDString + `>) } {} BIND(1 AS ?spelling0) } }`},
+		{"{ _:b ?p ?v0 }", []rdf.Term{text}, `{ VALUES (?v0 ?spelling0) { ("a\"" 0) ("a\""^^<` + rdf.XSDString + `> 1) } { _:b ?p ?v0 } }`},
 		{"{}", []rdf.Term{iri, rdf.Blank("b")}, "{}"},
 		{"{}", slices.Repeat([]rdf.Term{text}, maxStrings+1), "{}"},
 		{"{ BIND(uuid() AS ?u) }", []rdf.Term{text}, "{ BIND(uuid() AS ?u) }"},

@@ -11,7 +11,7 @@ import (
 )
 
 // In RDF 1.1, "x" and "x"^^xsd:string are one term. Virtuoso, like RDF 1.0, keeps them apart and matches only the one
-// that it stored. So a key goes in every spelling of its strings, and one more column of VALUES, the marker, numbers the
+// that it stored. So a key goes in every spelling of its strings, and one more variable, the marker, numbers the
 // spellings. An endpoint for which they are one term then gives each solution once for each number.
 
 const (
@@ -67,35 +67,47 @@ func nextKeys(keys [][]rdf.Term) (some, rest [][]rdf.Term) {
 	return keys[:n], keys[n:]
 }
 
-// values writes a VALUES clause, which has the marker if a key has a string. Each bit of a spelling's number says
-// whether one of the strings has its datatype.
-func values(variables []string, keys [][]rdf.Term, marker string) string {
-	marked := slices.ContainsFunc(keys, func(key []rdf.Term) bool { return countStrings(key) > 0 })
-	if marked {
-		variables = append(slices.Clone(variables), marker)
-	}
-	out := []byte("VALUES (?" + strings.Join(variables, " ?") + ") {")
+// joined writes a pattern joined to all spellings of some keys.
+func joined(pattern string, variables []string, keys [][]rdf.Term, marker string) string {
+	var plain, typed, numbered []string
 	for _, key := range keys {
 		for spelling := range 1 << countStrings(key) {
-			out = append(out, " ("...)
-			bits := spelling
-			for _, term := range key {
-				out = term.Append(out)
-				if term.Kind() == rdf.KindString {
-					if bits&1 == 1 {
-						out = append(out, "^^<"+rdf.XSDString+">"...)
-					}
-					bits >>= 1
-				}
-				out = append(out, ' ')
+			terms := spell(key, spelling)
+			numbered = append(numbered, terms+" "+strconv.Itoa(spelling))
+			if spelling == 0 {
+				plain = append(plain, terms)
+			} else {
+				typed = append(typed, terms)
 			}
-			if marked {
-				out = strconv.AppendInt(out, int64(spelling), 10)
-			}
-			out = append(out, ')')
 		}
 	}
-	return string(out) + " }"
+	with := func(variables, rows []string) string {
+		return "VALUES (?" + strings.Join(variables, " ?") + ") { (" + strings.Join(rows, ") (") + ") } " + pattern
+	}
+	switch {
+	case len(typed) == 0:
+		return with(variables, plain)
+	case len(variables) == 1 && !strings.Contains(pattern, "_:"):
+		// Virtuoso looks keys of one column up in its index, and scans the predicate for each key of two. But a pattern
+		// with a blank node's label can't be written twice.
+		return "{ " + with(variables, plain) + " } UNION { " + with(variables, typed) + " BIND(1 AS ?" + marker + ") }"
+	}
+	return with(append(slices.Clone(variables), marker), numbered)
+}
+
+// spell writes the terms of a key. Each bit of a spelling's number says whether one of the strings has its datatype.
+func spell(key []rdf.Term, spelling int) string {
+	terms := make([]string, len(key))
+	for i, term := range key {
+		terms[i] = term.String()
+		if term.Kind() == rdf.KindString {
+			if spelling&1 == 1 {
+				terms[i] += "^^<" + rdf.XSDString + ">"
+			}
+			spelling >>= 1
+		}
+	}
+	return strings.Join(terms, " ")
 }
 
 // withoutRepeats keeps each solution as many times as it came for any one spelling, so that the pattern's own
