@@ -55,9 +55,10 @@ func TestFunctionsEndWithTheirRequest(t *testing.T) {
 		})
 	}
 
-	rows, err := getCSV(t.Context(), server, `SELECT (CONTAINS(?t, ?p) AS ?c) { ?s <x:text> ?t ; <x:part> ?p }`, "&timeout="+stopsWithin.String())
-	if err != nil || !slices.Equal(rows, []string{"false"}) {
-		t.Errorf("CONTAINS with a long part: got %q, %v", rows, err)
+	start := time.Now()
+	rows, err := getCSV(t.Context(), server, `SELECT (CONTAINS(?t, ?p) AS ?c) { ?s <x:text> ?t ; <x:part> ?p }`, "")
+	if took := time.Since(start); err != nil || !slices.Equal(rows, []string{"false"}) || took > stopsWithin {
+		t.Errorf("CONTAINS with a long part: got %q, %v after %v", rows, err, took)
 	}
 }
 
