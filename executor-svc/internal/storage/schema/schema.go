@@ -119,7 +119,10 @@ func Create(ctx context.Context, conn *pgx.Conn, name Name) error {
 	if err != nil {
 		return err
 	}
-	return conn.PgConn().Exec(ctx, name.Qualify(withoutComments(tables))).Close()
+	if err := conn.PgConn().Exec(ctx, name.Qualify(withoutComments(tables))).Close(); err != nil {
+		return err
+	}
+	return createViews(ctx, conn, name, false)
 }
 
 // withoutComments keeps a line break in a schema's name from ending a comment.

@@ -1,6 +1,7 @@
 package sqlgen
 
 import (
+	"cmp"
 	"slices"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
@@ -20,9 +21,6 @@ const (
 func (c *compiler) prefersProbe(n *algebrav1.Node, left *relation) bool {
 	if c.correlated {
 		return true // A hash table would be built again for each outer row.
-	}
-	if !c.Ordered {
-		return false
 	}
 	bound := slices.DeleteFunc(slices.Clone(left.vars), func(name string) bool { return !left.certain(name) })
 	return max(1, left.rows)*c.cost(n, bound) < c.cost(n, nil)+left.rows
@@ -69,6 +67,35 @@ func (c *compiler) estimate(n *algebrav1.Node, bound algebra.Vars) (work, rows f
 		bound = bound.With(algebra.ScopeOf(input).Certain...)
 	}
 	return work, rows
+}
+
+// bySize orders the inputs of a join that no planner has ordered. The next is one that shares a variable with those
+// before it if there is one, then one that adds no variable, and then the smallest.
+func (c *compiler) bySize(inputs []*algebrav1.Node, bound algebra.Vars) (ordered []*algebrav1.Node) {
+	type candidate struct {
+		node *algebrav1.Node
+		vars algebra.Vars
+		rows float64
+	}
+	rest := make([]candidate, len(inputs))
+	for i, input := range inputs {
+		_, rows := c.estimate(input, nil)
+		rest[i] = candidate{input, algebra.ScopeOf(input).Certain, rows}
+	}
+	rank := func(x candidate) int {
+		switch shared := len(x.vars.Only(bound)); shared {
+		case len(x.vars):
+			return 0
+		case 0:
+			return 2
+		}
+		return 1
+	}
+	for len(rest) > 0 {
+		slices.SortStableFunc(rest, func(a, b candidate) int { return cmp.Or(rank(a)-rank(b), cmp.Compare(a.rows, b.rows)) })
+		ordered, bound, rest = append(ordered, rest[0].node), bound.With(rest[0].vars...), rest[1:]
+	}
+	return ordered
 }
 
 // size returns about how many quads match a triple pattern's constants.

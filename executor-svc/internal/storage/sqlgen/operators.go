@@ -63,6 +63,9 @@ func (c *compiler) join(inputs []*algebrav1.Node, outer keys) *relation {
 		r.rows = 1
 		return r
 	}
+	if !c.Ordered {
+		inputs = c.bySize(inputs, slices.Collect(maps.Keys(outer)))
+	}
 	left := c.node(inputs[0], outer)
 	for _, input := range inputs[1:] {
 		right, probed := c.operand(input, left, outer)

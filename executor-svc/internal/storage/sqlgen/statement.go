@@ -19,7 +19,7 @@ type Context struct {
 	Table func(id int32) (columns [][]value.ID, rows int)
 	// Rows returns about how many quads match a triple pattern's constants.
 	Rows func(triple *algebrav1.Node) float64
-	// Ordered is whether joins run in the order of their inputs. Otherwise PostgreSQL chooses.
+	// Ordered is whether joins run in the order of their inputs. Otherwise the inputs' sizes decide.
 	Ordered bool
 	// Sharded is whether the blocks are on other servers, which makes a probe cost a round trip.
 	Sharded bool
@@ -32,33 +32,23 @@ type Statement struct {
 	Args []any
 	// Columns names what it selects.
 	Columns algebra.Vars
-	// Settings is a statement that must precede it in its transaction.
-	Settings string
 }
 
-// The planner has no statistics on what arrays hold, so these leave it no way to join but those that were chosen here: a
-// lateral join can only be a nested loop, and any other that has an equality is a hash join. The plan does not depend on
-// the arguments, so a connection makes it once.
-const (
-	settings = `SELECT set_config('jit', 'off', true), set_config('plan_cache_mode', 'force_generic_plan', true),
+// Settings must precede a statement in its transaction. PostgreSQL has no statistics on what arrays hold, so this leaves
+// it no choice: joins run in the order written, a lateral join can only be a nested loop, and any other that has an
+// equality is a hash join. The plan does not depend on the arguments, so a connection makes it once.
+const Settings = `SELECT set_config('join_collapse_limit', '1', true), set_config('plan_cache_mode', 'force_generic_plan', true),
 	set_config('enable_nestloop', 'off', true), set_config('enable_mergejoin', 'off', true),
 	set_config('enable_hashjoin', 'on', true), set_config('enable_memoize', 'off', true),
 	set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
-	set_config('max_parallel_workers_per_gather', '0', true), `
-	orderedSettings   = settings + `set_config('join_collapse_limit', '1', true)`
-	unorderedSettings = settings + `set_config('join_collapse_limit', '100', true), set_config('from_collapse_limit', '100', true)`
-)
+	set_config('jit', 'off', true), set_config('max_parallel_workers_per_gather', '0', true)`
 
 // Select returns the statement for those of the needed variables that n may bind. [Supports] must hold for n.
 func Select(ctx Context, n *algebrav1.Node, need algebra.Vars) *Statement {
 	c := &compiler{Context: ctx, sizes: map[*algebrav1.Triple]float64{}}
 	r := c.node(n, nil)
-	s := &Statement{Columns: r.vars.Only(need), Args: c.args, Settings: unorderedSettings}
-	s.SQL = r.selectSQL(r.expressions(s.Columns))
-	if ctx.Ordered {
-		s.Settings = orderedSettings
-	}
-	return s
+	columns := need.Only(r.vars)
+	return &Statement{SQL: r.selectSQL(r.expressions(columns)), Args: c.args, Columns: columns}
 }
 
 // compiler writes one statement.
