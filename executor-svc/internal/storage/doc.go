@@ -4,6 +4,7 @@
 // follows the log and caches the blocks, so a warm query costs PostgreSQL one question: what is new?
 //
 //	schema    the tables
+//	db        running statements, several in one round trip
 //	cache     the clock that bounds blocks and pages in memory
 //	block     a block's row; the blocks of one order with the log folded in; rewriting them
 //	dict      pages of terms, their hashes, and new ids

@@ -180,6 +180,8 @@ type Decoded struct {
 	index.Block
 	// bytes is the memory that it does not share.
 	bytes int64
+	// repeated tells which columns are known to have one id.
+	repeated [4]bool
 }
 
 // overhead is about what a block takes beside its columns.
@@ -222,6 +224,7 @@ var repeats struct {
 
 // repeat sets a column to one id. The first block with that id is charged for the memory.
 func (b *Decoded) repeat(column, size int, id value.ID) {
+	b.repeated[column] = true
 	if id == value.None && size <= MaxKeys {
 		b.Columns[column] = repeats.none[:size:size]
 		return

@@ -47,11 +47,11 @@ type resident[T any] struct {
 // New returns a cache of so many bytes.
 func New[T any](budget int64) *Cache[T] { return &Cache[T]{budget: budget} }
 
-// Size returns the bytes that are in use, and the budget.
-func (c *Cache[T]) Size() (bytes, budget int64) {
+// Size returns the bytes that are in use.
+func (c *Cache[T]) Size() int64 {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	return c.bytes, c.budget
+	return c.bytes
 }
 
 // Put fills a slot, and evicts others to make room. A value that is over the budget on its own is not kept.

@@ -17,7 +17,7 @@ import (
 )
 
 // Version is that of the tables here. Those before it are storage format 1.
-const Version = 4
+const Version = 5
 
 //go:embed tables.sql
 var tables string

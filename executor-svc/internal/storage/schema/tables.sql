@@ -68,10 +68,10 @@ CREATE TABLE rosie.long_term (
     term bytea NOT NULL
 );
 
--- The families that have a language tag or a datatype: their id with the serial number 0, and the SHA-256 of their name.
+-- The families of terms: their id with the serial number 0, and half of the SHA-256 of their name.
 CREATE TABLE rosie.family (
     base bigint PRIMARY KEY,
-    hash bytea NOT NULL UNIQUE,
+    hash uuid NOT NULL UNIQUE,
     name bytea NOT NULL
 );
 
@@ -112,5 +112,10 @@ BEGIN
     END LOOP;
 END $$;
 ALTER TABLE rosie.term_page ALTER terms SET STORAGE MAIN;
+
+-- To shorten a table, a vacuum takes a lock that stops readers. These are small, and nearly every request reads one.
+ALTER TABLE rosie.commit SET (vacuum_truncate = false);
+ALTER TABLE rosie.allotment SET (vacuum_truncate = false);
+ALTER TABLE rosie.claim SET (vacuum_truncate = false);
 
 INSERT INTO rosie.commit (number, nonce, merged) VALUES (1, hashtextextended(gen_random_uuid()::text, 0), 1);

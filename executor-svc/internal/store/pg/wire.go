@@ -33,6 +33,8 @@ type Wire struct {
 
 	// queued is what the next exchange sends.
 	queued []request
+	// answering counts the exchange's statements that have ended, and is negative during those that begin the transaction.
+	answering int
 	// begun is whether the transaction's beginning has been sent, and hurried whether there is a deadline.
 	begun, hurried bool
 	portals        int
@@ -143,6 +145,9 @@ func (w *Wire) Commit(row func([][]byte)) error {
 	return err
 }
 
+// Answering tells, while a row is handed on, which of the exchange's statements it is from. The first is 0.
+func (w *Wire) Answering() int { return w.answering }
+
 // Err returns the wire's first error.
 func (w *Wire) Err() error { return Classify(w.failed) }
 
@@ -221,9 +226,9 @@ func (w *Wire) replaceStale() bool {
 
 // roundTrip sends what is queued and reads the answers. It reports whether a portal has more, and whether a row came.
 func (w *Wire) roundTrip(row func([][]byte)) (more, answered bool) {
-	var preceding int
+	w.answering = 0
 	if !w.begun {
-		w.begun, preceding = true, w.sendBegin()
+		w.begun, w.answering = true, -w.sendBegin()
 	}
 	for _, r := range w.queued {
 		w.send(r)
@@ -238,12 +243,12 @@ func (w *Wire) roundTrip(row func([][]byte)) (more, answered bool) {
 		message, w.failed = w.conn.ReceiveMessage(context.Background())
 		switch m := message.(type) {
 		case *pgproto3.DataRow:
-			if preceding <= 0 && row != nil {
+			if w.answering >= 0 && row != nil {
 				answered = true
 				row(m.Values)
 			}
 		case *pgproto3.CommandComplete:
-			preceding--
+			w.answering++
 		case *pgproto3.PortalSuspended:
 			more = true
 		case *pgproto3.ErrorResponse:
