@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -12,6 +14,7 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"time"
 
 	download "github.com/fergusstrange/embedded-postgres/v2"
 )
@@ -21,6 +24,8 @@ const (
 	downloadedMajor = 17
 	// rootCache is where root keeps a download: the account that runs it can't enter root's home.
 	rootCache = "/var/cache/rosie"
+	// downloadSilence is how long a download may deliver nothing.
+	downloadSilence = time.Minute
 )
 
 var downloads = map[int]download.PostgresVersion{15: download.V15, 16: download.V16, 17: download.V17, 18: download.V18}
@@ -40,11 +45,35 @@ func findBinaries(ctx context.Context, a account, major int) (binaries, error) {
 	if err := ctx.Err(); err != nil {
 		return binaries{}, err
 	}
-	var provider download.DownloadProvider
+	provider := download.DownloadProvider{Client: patientClient(downloadSilence)}
 	if a.credential != nil {
 		provider.CacheDir = rootCache
 	}
 	return fetch(ctx, a, major, provider)
+}
+
+// patientClient gives a download all the time that it takes, as long as it is never silent for too long.
+func patientClient(silence time.Duration) *http.Client {
+	dial := func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := (&net.Dialer{Timeout: silence}).DialContext(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		return watchedConn{conn, silence}, nil
+	}
+	return &http.Client{Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DialContext: dial, DisableKeepAlives: true}}
+}
+
+type watchedConn struct {
+	net.Conn
+	silence time.Duration
+}
+
+func (c watchedConn) Read(data []byte) (int, error) {
+	if err := c.SetReadDeadline(time.Now().Add(c.silence)); err != nil {
+		return 0, err
+	}
+	return c.Conn.Read(data)
 }
 
 func installedDirs(ctx context.Context) []string {
@@ -104,10 +133,11 @@ func fetch(ctx context.Context, a account, major int, provider download.BinaryPr
 	if major == 0 {
 		wanted, major = fmt.Sprintf("PostgreSQL %d or later", oldestMajor), downloadedMajor
 	}
+	trouble := "could not be downloaded"
 	defer func() {
 		if err != nil {
-			err = fmt.Errorf("%s is not installed, and could not be downloaded: %w\n"+
-				"Install it (apt-get install postgresql, or brew install postgresql@%d), or name a server with --postgres", wanted, err, major)
+			err = fmt.Errorf("%s is not installed, and %s: %w\n"+
+				"Install it (apt-get install postgresql, or brew install postgresql@%d), or name a server with --postgres", wanted, trouble, err, major)
 		}
 	}()
 	version, ok := downloads[major]
@@ -124,6 +154,7 @@ func fetch(ctx context.Context, a account, major int, provider download.BinaryPr
 		err = openToAll(rootCache)
 	}
 	if err == nil {
+		trouble = "the download does not run here (on Linux it needs glibc 2.36 or musl 1.2.4)"
 		_, err = majorVersion(ctx, a, found.dir)
 	}
 	if err != nil {

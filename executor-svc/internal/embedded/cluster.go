@@ -45,16 +45,19 @@ func openCluster(ctx context.Context, dataDir string) (*cluster, error) {
 	return c, nil
 }
 
-func (c *cluster) logPath() string { return c.dir + ".log" }
+func (c *cluster) logPath() string  { return c.dir + ".log" }
+func (c *cluster) lockPath() string { return c.dir + ".lock" }
 
 // major returns the version of PostgreSQL that made the cluster, or 0 if there is no cluster yet.
 func (c *cluster) major() (int, error) {
 	if _, err := os.Lstat(c.dir); errors.Is(err, fs.ErrNotExist) {
 		return 0, nil
 	}
-	// A cluster that ROSIE did not make is left alone.
+	// A cluster that ROSIE did not make is left alone, unless it has taken the place of one, as after pg_upgrade.
 	if _, err := os.Stat(filepath.Join(c.dir, settingsFile)); err != nil {
-		return 0, fmt.Errorf("%s is not usable as ROSIE's data: %w", c.dir, err)
+		if _, used := os.Stat(c.lockPath()); used != nil {
+			return 0, fmt.Errorf("%s is not usable as ROSIE's data: %w", c.dir, err)
+		}
 	}
 	text, err := os.ReadFile(filepath.Join(c.dir, "PG_VERSION"))
 	if err != nil {
@@ -95,8 +98,7 @@ func (c *cluster) create(ctx context.Context) error {
 	if output, err := initdb.CombinedOutput(); err != nil {
 		return errors.Join(ctx.Err(), fmt.Errorf("initdb: %w\n%s", err, output))
 	}
-	const include = "# Settings below this line, and those made with ALTER SYSTEM, override ROSIE's.\ninclude '" + settingsFile + "'\n"
-	if err := writeInto(draft, "postgresql.conf", include); err != nil {
+	if err := writeInto(draft, "postgresql.conf", includeSettings); err != nil {
 		return err
 	}
 	if err := writeInto(draft, settingsFile, ""); err != nil {
@@ -113,7 +115,32 @@ func (c *cluster) create(ctx context.Context) error {
 	return parent.Sync()
 }
 
+const (
+	includeLine     = "include '" + settingsFile + "'"
+	includeSettings = "# Settings below this line, and those made with ALTER SYSTEM, override ROSIE's.\n" + includeLine + "\n"
+)
+
+// adopt makes a cluster that has never had ROSIE's settings read them.
+func (c *cluster) adopt() error {
+	root, err := os.OpenRoot(c.dir)
+	if err != nil {
+		return err
+	}
+	defer root.Close()
+	if _, err := root.Stat(settingsFile); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	text, err := root.ReadFile("postgresql.conf")
+	if err != nil || strings.Contains(string(text), includeLine) {
+		return err
+	}
+	return writeInto(c.dir, "postgresql.conf", string(text)+"\n"+includeSettings)
+}
+
 func (c *cluster) configure() error {
+	if err := c.adopt(); err != nil {
+		return err
+	}
 	if err := writeInto(c.dir, settingsFile, settings(thisMachine())); err != nil {
 		return err
 	}

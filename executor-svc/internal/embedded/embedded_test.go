@@ -3,6 +3,7 @@ package embedded
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -273,6 +274,37 @@ func TestFetch(t *testing.T) {
 	_, err = fetch(t.Context(), account{}, 0, download.DownloadProvider{BaseURL: mirror.URL, CacheDir: t.TempDir()})
 	if err == nil || !strings.Contains(err.Error(), "SHA-256 mismatch") || !strings.Contains(err.Error(), "apt-get install postgresql") {
 		t.Errorf("a wrong download: got %v", err)
+	}
+}
+
+func TestADownloadThatDoesNotRunNamesWhatItNeeds(t *testing.T) {
+	dir := fakeInstallation(t, "17.1")
+	check(t, os.WriteFile(filepath.Join(dir, "postgres"), []byte("#!/bin/sh\nexit 127\n"), 0o700))
+	_, err := fetch(t.Context(), account{}, 0, download.ProviderFunc(func(context.Context, download.BinaryRequest) (*download.Installation, error) {
+		return &download.Installation{Dir: filepath.Dir(dir), Release: func() error { return nil }}, nil
+	}))
+	if err == nil || !strings.Contains(err.Error(), "glibc 2.36") || !strings.Contains(err.Error(), "apt-get install postgresql") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestADownloadMayBeSlowButNotSilent(t *testing.T) {
+	t.Parallel()
+	const silence, bytes = time.Second, 30
+	mirror := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		for range bytes {
+			fmt.Fprint(w, "x")
+			_ = http.NewResponseController(w).Flush()
+			time.Sleep(2 * silence / bytes)
+		}
+		<-r.Context().Done()
+	}))
+	defer mirror.Close()
+	response, err := patientClient(silence).Get(mirror.URL)
+	check(t, err)
+	defer response.Body.Close()
+	if got, err := io.ReadAll(response.Body); len(got) != bytes || !errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Errorf("got %d bytes, and %v", len(got), err)
 	}
 }
 

@@ -62,7 +62,7 @@ func lockDataDir(ctx context.Context, dataDir string) (*os.File, error) {
 
 // lockProcesses returns once nothing is left of an earlier PostgreSQL, with the lock for the next one to inherit.
 func (c *cluster) lockProcesses(ctx context.Context) (*os.File, error) {
-	path := c.dir + ".lock"
+	path := c.lockPath()
 	for range 120 {
 		if file, err := lockFile(ctx, path, time.Second); !errors.Is(err, errLocked) {
 			return file, err
