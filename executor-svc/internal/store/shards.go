@@ -31,6 +31,7 @@ func (s *Store) form(plain, sharded string) string {
 // A unique index must hold the column that decides the shard. The sequence keeps ids unique without one.
 const distributeSQL = `
 	ALTER TABLE rosie.term DROP CONSTRAINT term_by_id;
+	ALTER TABLE rosie.term REPLICA IDENTITY FULL;
 	CREATE INDEX term_by_id ON rosie.term (id)`
 
 // distribute finds out whether the tables are distributed, and makes them so if the database has Citus and they are
