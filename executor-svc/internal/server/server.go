@@ -10,6 +10,7 @@ import (
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/engine"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
@@ -25,7 +26,9 @@ type Server struct {
 
 // Execute runs a query.
 func (s *Server) Execute(request *executorv1.ExecuteRequest, stream grpc.ServerStreamingServer[executorv1.ExecuteResponse]) error {
-	return s.Engine.Query(stream.Context(), request.GetQuery(), request.GetOptions(), stream.Send)
+	return pg.Deliver(stream.Context(), stream.Send, func(ctx context.Context, send func(*executorv1.ExecuteResponse) error) error {
+		return s.Engine.Query(ctx, request.GetQuery(), request.GetOptions(), send)
+	})
 }
 
 // Explain plans a query.
@@ -75,8 +78,9 @@ func (s *Server) Load(stream grpc.ClientStreamingServer[executorv1.LoadRequest, 
 
 // Dump sends quads.
 func (s *Server) Dump(request *executorv1.DumpRequest, stream grpc.ServerStreamingServer[executorv1.DumpResponse]) error {
-	return s.Store.Dump(stream.Context(), request.GetGraphs(), func(quads *algebrav1.Rows) error {
-		return stream.Send(&executorv1.DumpResponse{Quads: quads})
+	send := func(quads *algebrav1.Rows) error { return stream.Send(&executorv1.DumpResponse{Quads: quads}) }
+	return pg.Deliver(stream.Context(), send, func(ctx context.Context, send func(*algebrav1.Rows) error) error {
+		return s.Store.Dump(ctx, request.GetGraphs(), send)
 	})
 }
 

@@ -41,11 +41,11 @@ var plannerSettings = []struct {
 
 // openSQL applies the settings for the transaction, and names the history of the dictionary that it sees. Ids keep
 // their meaning until terms are removed, a backup takes the place of the rows, the tables or the database, or the
-// server starts again, perhaps as one that has lost the latest transactions. resetSQL undoes the settings.
+// server starts or recovers, perhaps as one that has lost the latest transactions. resetSQL undoes the settings.
 var openSQL, resetSQL = func() (open [3]string, reset string) {
 	var undo []string
 	for freedom := range open {
-		open[freedom] = "SELECT epoch, xmin, pg_postmaster_start_time(), pg_relation_filepath(tableoid)"
+		open[freedom] = "SELECT epoch, xmin, " + pg.Incarnation + ", pg_relation_filepath(tableoid)"
 		for _, setting := range plannerSettings {
 			if value := setting.values[freedom]; value != "" {
 				open[freedom] += ", set_config('" + setting.name + "', " + value + ", true)"

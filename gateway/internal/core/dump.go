@@ -11,6 +11,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdfio"
 	"github.com/rosie-sparql/rosie/services/rows"
+	"github.com/rosie-sparql/rosie/services/stall"
 )
 
 // Dump writes one graph as triples, or all as quads, to the writer that open returns. A blocked write must return when
@@ -25,7 +26,8 @@ func (c *Core) Dump(ctx context.Context, client string, graphs *algebrav1.Graphs
 	if graphs.GetAllNamed() && !rdfio.HasGraphs(format) {
 		return fault.New(fault.Invalid, "%s has no named graphs: choose one graph, or N-Quads or TriG", rdfio.MediaType(format))
 	}
-	return c.run(ctx, &job{kind: kindDump, client: client}, func(ctx context.Context) error {
+	j := &job{kind: kindDump, client: client}
+	return c.run(ctx, j, func(ctx context.Context) error {
 		var stream executorv1.ExecutorService_DumpClient
 		response, err := retry(ctx, func() (_ *executorv1.DumpResponse, err error) {
 			if stream, err = c.executor.Dump(ctx, &executorv1.DumpRequest{Graphs: graphs}); err != nil {
@@ -33,7 +35,7 @@ func (c *Core) Dump(ctx context.Context, client string, graphs *algebrav1.Graphs
 			}
 			return stream.Recv()
 		})
-		writer := rdfio.NewWriter(open(ctx), format)
+		writer := rdfio.NewWriter(awaited{open(ctx), &j.reader}, format)
 		for ; err == nil; response, err = stream.Recv() {
 			table, err := rows.Open(response.GetQuads(), 4)
 			if err != nil {
@@ -54,4 +56,18 @@ func (c *Core) Dump(ctx context.Context, client string, graphs *algebrav1.Graphs
 		}
 		return writer.Close()
 	})
+}
+
+// awaited is a writer whose waits count as its client's.
+type awaited struct {
+	io.Writer
+	reader *stall.Reader
+}
+
+func (a awaited) Write(data []byte) (n int, err error) {
+	err = a.reader.Await(func() (err error) {
+		n, err = a.Writer.Write(data)
+		return err
+	})
+	return n, err
 }

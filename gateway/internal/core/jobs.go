@@ -18,6 +18,7 @@ import (
 
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/stall"
 )
 
 const (
@@ -45,6 +46,7 @@ type job struct {
 	trace   trace.SpanContext
 	running atomic.Bool
 	cancel  context.CancelCauseFunc
+	reader  stall.Reader
 }
 
 func (j *job) id() string { return fmt.Sprintf("%012x", j.number) }
@@ -58,12 +60,16 @@ func (j *job) isSPARQL() bool {
 type jobs struct {
 	limits Limits
 	turns  chan struct{}
+	places *stall.Places
 	mutex  sync.Mutex
 	all    map[*job]struct{}
 }
 
 func newJobs(limits Limits) *jobs {
-	return &jobs{limits: limits, turns: make(chan struct{}, limits.MaxConcurrentQueries), all: map[*job]struct{}{}}
+	return &jobs{
+		limits: limits, turns: make(chan struct{}, limits.MaxConcurrentQueries), places: stall.NewPlaces(limits.MaxConcurrentQueries),
+		all: map[*job]struct{}{},
+	}
 }
 
 func (js *jobs) run(ctx context.Context, j *job, work func(context.Context) error) error {
@@ -80,10 +86,14 @@ func (js *jobs) run(ctx context.Context, j *job, work func(context.Context) erro
 		delete(js.all, j)
 	}()
 
+	met := js.places.Demand()
 	select {
 	case js.turns <- struct{}{}:
+		met()
 		defer func() { <-js.turns }()
+		defer js.places.Hold(&j.reader)()
 	case <-ctx.Done():
+		met()
 		return ctx.Err()
 	}
 	j.waited = time.Since(j.arrived)
@@ -104,17 +114,23 @@ func (c *Core) run(ctx context.Context, j *job, work func(context.Context) error
 	}
 	ctx, j.cancel = context.WithCancelCause(ctx)
 	defer j.cancel(nil)
+	j.reader.Cancel = j.cancel
 	j.number, j.arrived, j.trace = rand.Uint64()>>16, time.Now(), trace.SpanContextFromContext(ctx)
 
-	// A timer stands in for a deadline, which would race with its copy in the executor to say what went wrong.
+	var timeout time.Duration
+	var late error
 	if limit := c.config.Limits.QueryTimeout; j.timeout > 0 && (limit == 0 || j.timeout < limit) {
-		defer time.AfterFunc(j.timeout, func() {
-			j.cancel(status.Errorf(codes.DeadlineExceeded, "the %s took longer than its timeout of %v", j.kind, j.timeout))
-		}).Stop()
+		timeout, late = j.timeout, status.Errorf(codes.DeadlineExceeded, "the %s took longer than its timeout of %v", j.kind, j.timeout)
 	} else if limit > 0 && j.isSPARQL() {
-		defer time.AfterFunc(limit, func() {
-			j.cancel(c.config.Limits.tooSlow(j.kind))
-		}).Stop()
+		timeout, late = limit, c.config.Limits.tooSlow(j.kind)
+	}
+	if late != nil {
+		// A timer ends the job, as a deadline would race with its copy in the executor to say what went wrong. The deadline
+		// comes later, and tells the executor how long PostgreSQL may work.
+		defer time.AfterFunc(timeout, func() { j.cancel(late) }).Stop()
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadlineCause(ctx, j.arrived.Add(timeout).Add(time.Second), late)
+		defer cancel()
 	}
 
 	err := c.jobs.run(ctx, j, work)

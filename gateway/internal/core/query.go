@@ -61,7 +61,7 @@ func (c *Core) Query(ctx context.Context, r *Request, sink Sink) error {
 				return err
 			}
 			if table.Len > 0 && query.GetForm() != rosiev1.QueryForm_QUERY_FORM_ASK {
-				if err := sink.Rows(table); err != nil {
+				if err := j.reader.Await(func() error { return sink.Rows(table) }); err != nil {
 					return err
 				}
 			}
@@ -69,7 +69,7 @@ func (c *Core) Query(ctx context.Context, r *Request, sink Sink) error {
 				// Waiting for the status keeps a client that hangs up at once from cancelling the executor's cleanup.
 				// Whatever it is, the answer is whole.
 				_, _ = stream.Recv()
-				return sink.End(j.summary)
+				return j.reader.Await(func() error { return sink.End(j.summary) })
 			}
 		}
 		return err

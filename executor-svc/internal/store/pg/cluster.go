@@ -31,6 +31,8 @@ type Cluster struct {
 	// turn counts the queries that were spread over the standbys, and due is the write that each must have.
 	turn atomic.Uint64
 	due  atomic.Pointer[string]
+	// unreachable is whether the last ping failed.
+	unreachable atomic.Bool
 
 	// open ends with Close.
 	open       context.Context
@@ -65,6 +67,7 @@ func Open(ctx context.Context, config Config) (*Cluster, error) {
 		}
 	}
 	context.AfterFunc(c.open, c.observePools())
+	c.background.Go(func() { c.watchPrimary(c.open) })
 	return c, nil
 }
 
@@ -82,25 +85,31 @@ func (c *Cluster) Close() {
 func (c *Cluster) Primary() *Server { return c.primary }
 
 // Ping reports whether there is a server to run queries on. One whose connections are all at work is busy, which
-// is no failure.
+// is no failure. An idle cluster is taken to be as it last was, unless that was out of reach.
 func (c *Cluster) Ping(ctx context.Context) error {
 	busy := func() bool {
 		used, limit := c.primary.Usage()
 		return used >= limit
 	}
-	if len(c.standbysInUse()) > 0 || busy() {
+	if len(c.standbysInUse()) > 0 || busy() || c.idle() && !c.unreachable.Load() {
 		return nil
 	}
 	err := c.primary.pool.Ping(ctx)
 	if errors.Is(err, context.DeadlineExceeded) && busy() {
 		return nil
 	}
+	c.unreachable.Store(err != nil)
 	return Classify(err)
 }
 
-// Poll calls do at intervals until ctx ends. All work that no request asks for should run under it, with the context
-// that it is given.
+// idle reports whether no request has come for so long that the primary is to be left alone, as one that scales to zero
+// needs. One that has standbys does not, and they can be used only while they are watched.
+func (c *Cluster) idle() bool { return len(c.standbys) == 0 && c.primary.activity.idle() }
+
+// Poll calls do at intervals until ctx ends, except while the cluster is idle. All work that no request asks for should
+// run under it, with the context that it is given: any other use of a connection counts as a request.
 func (c *Cluster) Poll(ctx context.Context, interval time.Duration, do func(context.Context)) {
+	ctx = inBackground(ctx)
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for {
@@ -108,7 +117,9 @@ func (c *Cluster) Poll(ctx context.Context, interval time.Duration, do func(cont
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			do(ctx)
+			if !c.idle() {
+				do(ctx)
+			}
 		}
 	}
 }

@@ -20,5 +20,6 @@
 // [Cluster.Read] chooses the server for a query, and tries another if that one fails.
 //
 // Nothing counts on a session, as a pooler may run each transaction in another. When a context ends, its statement is
-// cancelled on the server. [Classify] turns an error into a fault for the caller.
+// cancelled on the server, and its deadline is the statement's timeout too. [Classify] turns an error into a fault for the
+// caller. Work in the background runs under [Cluster.Poll], and an answer that is streamed under [Deliver].
 package pg

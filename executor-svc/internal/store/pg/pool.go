@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
-	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -25,18 +24,16 @@ func poolSettings(dsn string, connections int) (*pgxpool.Config, error) {
 	if connections < 0 || connections > 10_000 {
 		return nil, fault.New(fault.Invalid, "%d is not a possible number of connections", connections)
 	}
-	settings, err := pgxpool.ParseConfig(dsn)
+	settings, err := parseDSN(dsn)
 	if err != nil {
-		// The error quotes the string, and cannot always find the password in one that is malformed.
-		return nil, fault.New(fault.Invalid, "the PostgreSQL connection string is malformed or names a file that "+
-			"cannot be read; its form is postgres://USER:PASSWORD@HOST:PORT/DATABASE?sslmode=MODE")
+		return nil, err
 	}
 	settings.MaxConns = int32(cmp.Or(connections, 16))
 	settings.PingTimeout = cmp.Or(settings.PingTimeout, watchTimeout)
 	conn := settings.ConnConfig
 	conn.Tracer = otelpgx.NewTracer()
-	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, 10*time.Second)
-	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "rosie")
+	// Unlike most settings, a pooler carries this one over to whichever session it lends.
+	conn.RuntimeParams["standard_conforming_strings"] = "on"
 	// By default pgx only drops the connection, and the server works on.
 	conn.BuildContextWatcherHandler = func(c *pgconn.PgConn) ctxwatch.Handler {
 		return canceller{&pgconn.CancelRequestContextWatcherHandler{Conn: c, DeadlineDelay: 500 * time.Millisecond}}
@@ -44,20 +41,21 @@ func poolSettings(dsn string, connections int) (*pgxpool.Config, error) {
 	settings.PrepareConn = func(_ context.Context, c *pgx.Conn) (bool, error) {
 		return c.PgConn().CustomData()[cancelledKey] == nil, nil
 	}
-	settings.BeforeConnect = new(poolerCheck).adapt
-	settings.AfterConnect = func(_ context.Context, c *pgx.Conn) error {
-		if c.Config().DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
-			c.PgConn().CustomData()[preparesKey] = true
+	chooseHost, pooler := settings.BeforeConnect, new(poolerCheck)
+	settings.BeforeConnect = func(ctx context.Context, config *pgx.ConnConfig) error {
+		if chooseHost != nil {
+			if err := chooseHost(ctx, config); err != nil {
+				return err
+			}
 		}
-		return nil
+		return pooler.adapt(ctx, config)
 	}
 	return settings, nil
 }
 
 // seekPrimary makes a connection string with several hosts mean the one that takes writes, unless it says otherwise.
 func seekPrimary(conn *pgx.ConnConfig) {
-	elsewhere := func(f *pgconn.FallbackConfig) bool { return f.Host != conn.Host || f.Port != conn.Port }
-	if conn.ValidateConnect == nil && slices.ContainsFunc(conn.Fallbacks, elsewhere) {
+	if conn.ValidateConnect == nil && len(hostsOf(conn)) > 1 {
 		conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	}
 }
@@ -76,12 +74,13 @@ func (p *poolerCheck) adapt(ctx context.Context, config *pgx.ConnConfig) error {
 			return err
 		}
 		defer func() { _ = conn.Close(ctx) }()
-		result := conn.ExecParams(ctx, `SELECT pg_backend_pid()`, nil, nil, nil, nil).Read()
-		if result.Err != nil {
-			return result.Err
+		// A standby would refuse a default isolation level of serializable.
+		results, err := conn.Exec(ctx, `BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY; SELECT pg_backend_pid(); COMMIT`).ReadAll()
+		if err != nil {
+			return err
 		}
 		// A pooler greets its client with a process id that it made up.
-		pooled := string(result.Rows[0][0]) != strconv.FormatUint(uint64(conn.PID()), 10)
+		pooled := string(results[1].Rows[0][0]) != strconv.FormatUint(uint64(conn.PID()), 10)
 		if p.pooled.CompareAndSwap(nil, &pooled) && pooled {
 			slog.InfoContext(ctx, "PostgreSQL is behind a pooler, so statements are not prepared", "host", config.Host, "port", config.Port)
 		}

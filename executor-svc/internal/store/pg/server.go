@@ -5,10 +5,14 @@ import (
 	"database/sql"
 	"net"
 	"strconv"
+	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/jackc/pgx/v5/stdlib"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/rosie-sparql/rosie/services/stall"
 )
 
 // Server is the primary or a standby, with its pool of connections.
@@ -20,6 +24,10 @@ type Server struct {
 	watcher *pgxpool.Pool
 	// blockers keeps connections free for others while transactions wait for a lock.
 	blockers *semaphore.Weighted
+	// places knows which connections wait for a client.
+	places   *stall.Places
+	activity activity
+	sockets  sockets
 }
 
 func newServer(ctx context.Context, number int, settings *pgxpool.Config) (_ *Server, err error) {
@@ -27,13 +35,26 @@ func newServer(ctx context.Context, number int, settings *pgxpool.Config) (_ *Se
 		number:   number,
 		address:  net.JoinHostPort(settings.ConnConfig.Host, strconv.Itoa(int(settings.ConnConfig.Port))),
 		blockers: semaphore.NewWeighted(int64(max(1, settings.MaxConns/2))),
+		places:   stall.NewPlaces(int(settings.MaxConns)),
+		activity: activity{idleAfter: settings.MaxConnIdleTime},
+		sockets:  sockets{added: make(chan struct{}, 1)},
+	}
+	s.activity.last.Store(new(time.Now()))
+	watching := settings.Copy()
+	watching.MaxConns, watching.MinConns, watching.MinIdleConns, watching.ConnConfig.Tracer = 1, 0, 0, nil
+	watching.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false }
+	settings.BeforeClose = s.sockets.remove
+	settings.AfterConnect = func(_ context.Context, conn *pgx.Conn) error {
+		if conn.Config().DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
+			conn.PgConn().CustomData()[preparesKey] = true
+		}
+		s.sockets.add(conn)
+		return nil
 	}
 	if s.pool, err = pgxpool.NewWithConfig(ctx, settings); err != nil {
 		return nil, err
 	}
-	settings = settings.Copy()
-	settings.MaxConns, settings.MinConns, settings.MinIdleConns, settings.ConnConfig.Tracer = 1, 0, 0, nil
-	if s.watcher, err = pgxpool.NewWithConfig(ctx, settings); err != nil {
+	if s.watcher, err = pgxpool.NewWithConfig(ctx, watching); err != nil {
 		s.pool.Close()
 		return nil, err
 	}
@@ -44,6 +65,11 @@ func (s *Server) close() {
 	s.watcher.Close()
 	s.pool.Close()
 }
+
+// Incarnation is an SQL expression for a text that changes whenever the server may have lost transactions that had been
+// seen: when it starts, and when it recovers from the crash of one of its processes. Recovery leaves the time of the start
+// as it is, but resets the statistics. Ids and positions may be used again after that, so a cache must be keyed by it.
+const Incarnation = `concat(extract(epoch FROM pg_postmaster_start_time()), ' ', extract(epoch FROM pg_stat_get_bgwriter_stat_reset_time()))`
 
 // Number is 0 for the primary, and counts the standbys from 1.
 func (s *Server) Number() int { return s.number }

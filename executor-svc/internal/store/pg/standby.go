@@ -102,7 +102,7 @@ func (c *Cluster) followPrimary(ctx context.Context, progress Progress) {
 func (c *Cluster) latestWrite(ctx context.Context, progress Progress) (write string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, watchTimeout)
 	defer cancel()
-	err = transact(ctx, c.primary.watcher, Tx{ReadOnly: true}, func(conn *pgx.Conn) (err error) {
+	err = c.primary.Transact(inBackground(ctx), Tx{ReadOnly: true}, func(conn *pgx.Conn) (err error) {
 		write, err = progress.Latest(ctx, conn)
 		return err
 	})
@@ -147,7 +147,7 @@ func (c *Cluster) checkStandby(ctx context.Context, b *standby, progress Progres
 	ctx, cancel := context.WithTimeoutCause(ctx, watchTimeout, errSilent)
 	defer cancel()
 	var has bool
-	err := transact(ctx, b.watcher, Tx{ReadOnly: true}, func(conn *pgx.Conn) (err error) {
+	err := transact(ctx, b.watcher, b.borrowWatcher, Tx{ReadOnly: true}, func(conn *pgx.Conn) (err error) {
 		has, err = progress.Has(ctx, conn, *c.due.Load())
 		return err
 	})
@@ -158,6 +158,10 @@ func (c *Cluster) checkStandby(ctx context.Context, b *standby, progress Progres
 		return errLagging
 	}
 	return err
+}
+
+func (b *standby) borrowWatcher(ctx context.Context) (loan, error) {
+	return borrowFrom(ctx, b.watcher)
 }
 
 // every does something now, and then at intervals until ctx ends.

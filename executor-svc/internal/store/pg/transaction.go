@@ -3,6 +3,7 @@ package pg
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,6 +30,7 @@ type Tx struct {
 	Isolation Isolation
 	ReadOnly  bool
 	// Long lifts the timeouts that an operator set for ordinary work, which would end every large load or dump.
+	// One that is read-only keeps lock_timeout, as it takes its locks before it has any work to lose.
 	Long bool
 	// MayBlock is for a transaction that may wait long for a lock. Those get half of the connections at most.
 	MayBlock bool
@@ -55,13 +57,32 @@ func (t Tx) statements(conn *pgconn.PgConn) []string {
 	}
 	if t.Long {
 		// LiftTimeouts would take the snapshot before the prelude has its locks.
-		begin = append(begin, `SET LOCAL statement_timeout = 0`, `SET LOCAL lock_timeout = 0`,
-			`SET LOCAL idle_in_transaction_session_timeout = 0`)
+		begin = append(begin, `SET LOCAL statement_timeout = 0`, `SET LOCAL idle_in_transaction_session_timeout = 0`)
+		if !t.ReadOnly {
+			begin = append(begin, `SET LOCAL lock_timeout = 0`)
+		}
 		if majorVersion(conn) >= 17 {
 			begin = append(begin, `SET LOCAL transaction_timeout = 0`)
 		}
 	}
 	return append(begin, t.Prelude...)
+}
+
+// limitStatements lowers statement_timeout to $1, and never raises it. Some proxies drop cancel requests, and a statement
+// would then work on for nobody. It takes the snapshot, so it follows the prelude.
+const limitStatements = `SELECT set_config('statement_timeout', $1::text, true)
+	WHERE current_setting('statement_timeout')::interval NOT BETWEEN '1ms' AND $1::text::interval`
+
+// timeoutOf returns the argument of limitStatements for a context, or "" if it has no deadline in the setting's range.
+func timeoutOf(ctx context.Context) string {
+	// The context is to end first, as it knows better what to tell the caller.
+	const grace = time.Second
+	deadline, ok := ctx.Deadline()
+	milliseconds := max(time.Until(deadline), 0).Milliseconds() + grace.Milliseconds()
+	if !ok || milliseconds > math.MaxInt32 {
+		return ""
+	}
+	return strconv.FormatInt(milliseconds, 10) + "ms"
 }
 
 // majorVersion reads the start of a version such as "15.4 (Debian)" or "18beta1".
@@ -87,16 +108,24 @@ func (s *Server) Transact(ctx context.Context, tx Tx, work func(*pgx.Conn) error
 		return err
 	}
 	defer done()
-	return transact(ctx, s.pool, tx, work)
+	return transact(ctx, s.pool, s.borrow, tx, work)
 }
 
-func transact(ctx context.Context, pool *pgxpool.Pool, tx Tx, work func(*pgx.Conn) error) error {
+func transact(ctx context.Context, pool *pgxpool.Pool, borrow func(context.Context) (loan, error), tx Tx, work func(*pgx.Conn) error) error {
 	var stale bool
-	attempt := func(held *pgxpool.Conn) error {
-		begin := tx.statements(held.Conn().PgConn())
-		begun, err := held.BeginTx(ctx, pgx.TxOptions{BeginQuery: strings.Join(begin, "; ")})
+	attempt := func() error {
+		held, err := borrow(ctx)
 		if err != nil {
-			stale = held.Conn().IsClosed() && !WasStopped(err) || SQLState(err) == StateReadOnly
+			return err
+		}
+		defer held.giveBack()
+		begin := tx.statements(held.conn.PgConn())
+		if timeout := timeoutOf(ctx); timeout != "" {
+			begin = append(begin, strings.ReplaceAll(limitStatements, "$1", "'"+timeout+"'"))
+		}
+		begun, err := held.conn.BeginTx(ctx, pgx.TxOptions{BeginQuery: strings.Join(begin, "; ")})
+		if err != nil {
+			stale = held.conn.IsClosed() && !WasStopped(err) || SQLState(err) == StateReadOnly
 			return err
 		}
 		defer func() {
@@ -104,16 +133,16 @@ func transact(ctx context.Context, pool *pgxpool.Pool, tx Tx, work func(*pgx.Con
 			defer cancel()
 			_ = begun.Rollback(ctx) // If it fails the connection is closed, which does as well.
 		}()
-		if err := work(held.Conn()); err != nil {
+		if err := work(held.conn); err != nil {
 			return err
 		}
 		return begun.Commit(ctx)
 	}
-	err := pool.AcquireFunc(ctx, attempt)
+	err := attempt()
 	if stale && ctx.Err() == nil {
 		// The pool's connections are to a server that has died, or is the primary no more. Nothing was begun.
 		pool.Reset()
-		err = pool.AcquireFunc(ctx, attempt)
+		err = attempt()
 	} else if SQLState(err) == StateReadOnly {
 		pool.Reset()
 	}

@@ -11,7 +11,6 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgproto3"
 	"github.com/jackc/pgx/v5/pgtype"
-	"github.com/jackc/pgx/v5/pgxpool"
 )
 
 // Wire speaks PostgreSQL's extended protocol on a connection, for the one thing that pgx lacks: suspended portals.
@@ -24,7 +23,7 @@ type Wire struct {
 	conn *pgconn.PgConn
 	// server and held are nil if the connection and its transaction are the caller's.
 	server *Server
-	held   *pgxpool.Conn
+	held   *loan
 	tx     Tx
 	// admitted gives back the transaction's place among those that may block.
 	admitted func()
@@ -68,13 +67,13 @@ func (s *Server) BeginWithin(ctx context.Context, patience time.Duration, tx Tx)
 	if err != nil {
 		return nil, err
 	}
-	held, err := s.pool.Acquire(waiting)
+	held, err := s.borrow(waiting)
 	if err != nil {
 		admitted()
 		return nil, Classify(err)
 	}
-	w := &Wire{ctx: ctx, server: s, held: held, tx: tx, admitted: admitted}
-	w.watch(held.Conn().PgConn())
+	w := &Wire{ctx: ctx, server: s, held: &held, tx: tx, admitted: admitted}
+	w.watch(held.conn.PgConn())
 	return w, nil
 }
 
@@ -180,7 +179,7 @@ func (w *Wire) Close() {
 	}
 	release := func() {
 		w.finish()
-		w.held.Release()
+		w.held.giveBack()
 		w.admitted()
 	}
 	if len(w.queued) == 0 && w.failed == nil {
@@ -211,16 +210,16 @@ func (w *Wire) replaceStale() bool {
 	}
 	_ = w.conn.Close(w.ctx) // It is closed whatever it says.
 	w.server.pool.Reset()
-	w.held.Release()
-	held, err := w.server.pool.Acquire(w.ctx)
+	w.held.giveBack()
+	held, err := w.server.borrow(w.ctx)
 	if err != nil {
 		// Close then has nothing to do, as the old connection is closed and given back.
 		w.failed, w.held = err, nil
 		w.admitted()
 		return false
 	}
-	w.held, w.begun, w.failed = held, false, nil
-	w.watch(held.Conn().PgConn())
+	w.held, w.begun, w.failed = &held, false, nil
+	w.watch(held.conn.PgConn())
 	return true
 }
 
@@ -268,7 +267,13 @@ func (w *Wire) sendBegin() int {
 		w.send(request{sql: sql})
 		w.send(request{})
 	}
-	return len(statements)
+	timeout := timeoutOf(w.ctx)
+	if timeout == "" {
+		return len(statements)
+	}
+	w.send(request{sql: limitStatements, keep: true, values: [][]byte{[]byte(timeout)}})
+	w.send(request{})
+	return len(statements) + 1
 }
 
 var binaryResults = []int16{pgtype.BinaryFormatCode}
