@@ -1,0 +1,120 @@
+package postgres
+
+import (
+	"cmp"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
+	"github.com/rosie-sparql/rosie/services/sharedtest"
+)
+
+// manual returns the block of docs/backup.md that begins with a comment, to run in a directory with some variables.
+func manual(t *testing.T, comment, dir string, variables ...string) *exec.Cmd {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(sharedtest.Root(t), "docs", "backup.md"))
+	check(t, err)
+	block := regexp.MustCompile("(?s)```sh\n# " + regexp.QuoteMeta(comment) + "\n(.*?)```").FindSubmatch(text)
+	if block == nil {
+		t.Fatalf("the manual has no block %q", comment)
+	}
+	shell := harness.Shell(t, string(block[1]))
+	shell.Dir, shell.Env = dir, append(os.Environ(), variables...)
+	return shell
+}
+
+func run(t *testing.T, command *exec.Cmd) {
+	t.Helper()
+	if output, err := command.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+}
+
+func TestRestoreWithOnlyASchemaAndUnderViews(t *testing.T) {
+	t.Parallel()
+	server, dir := harness.StartPrimary(t), t.TempDir()
+	server.SQL("CREATE ROLE tenant LOGIN; CREATE SCHEMA rosie AUTHORIZATION tenant; CREATE SCHEMA reports")
+	dsn := strings.Replace(server.DSN(), "rosie@", "tenant@", 1)
+	s := serve(t, dsn)
+	server.SQL(`DO $$ DECLARE name text; BEGIN FOR name IN SELECT tablename FROM pg_tables WHERE schemaname = 'rosie' LOOP
+		EXECUTE format('CREATE VIEW reports.%I AS TABLE rosie.%1$I', name); END LOOP; END $$`)
+	const views = "SELECT count(*) FROM pg_views WHERE schemaname = 'reports'"
+	before := server.SQL(views)
+	check(t, s.load(items("saved", 0, large)))
+	run(t, manual(t, "Back up the schema.", dir, "DSN="+dsn))
+	check(t, s.update("CLEAR ALL; INSERT DATA {"+items("lost", 0, 50)+"}"))
+	check(t, s.holds(items("lost", 0, 50)))
+
+	// A backup that is cut short changes nothing.
+	broken := t.TempDir()
+	archive, err := os.ReadFile(filepath.Join(dir, "rosie.dump"))
+	check(t, err)
+	check(t, os.WriteFile(filepath.Join(broken, "rosie.dump"), archive[:len(archive)*3/4], 0o600))
+	if manual(t, "Restore the rows.", broken, "DSN="+dsn).Run() == nil {
+		t.Error("a broken backup was restored")
+	}
+	check(t, s.insert(items("lost", 50, 60)))
+	check(t, s.holds(items("lost", 0, 60)))
+
+	// As the manual says, PostgreSQL may end the restore for a deadlock.
+	await(t, "the rows are restored", func() bool {
+		output, err := manual(t, "Restore the rows.", dir, "DSN="+dsn).CombinedOutput()
+		if err != nil && !strings.Contains(string(output), "deadlock") {
+			t.Fatalf("%v\n%s", err, output)
+		}
+		return err == nil
+	})
+	run(t, manual(t, "Vacuum the tables.", dir, "DSN="+dsn))
+	check(t, s.insert(items("later", 0, 50)))
+	check(t, s.holds(items("saved", 0, large)+items("later", 0, 50)))
+	if after := server.SQL(views); after != before || before == "0" {
+		t.Errorf("of %s views, %s are left", before, after)
+	}
+}
+
+// The data is made by the PostgreSQL in ROSIE_TEST_OLD_POSTGRES, if that names a directory of programs. Otherwise it is
+// upgraded to the version that it has, which pg_upgrade does in the same way.
+func TestUpgradeOfTheEmbeddedPostgreSQL(t *testing.T) {
+	t.Parallel()
+	postgres, err := filepath.EvalSymlinks(harness.Tool(t, "postgres"))
+	check(t, err)
+	newer := filepath.Dir(postgres)
+	older := cmp.Or(os.Getenv("ROSIE_TEST_OLD_POSTGRES"), newer)
+	// The owner of the data can't enter the test's own directory.
+	dir, err := os.MkdirTemp("", "rosie-upgrade-") //nolint:usetesting // See above.
+	check(t, err)
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	s := around(t, harness.StartProcess(t, []string{"PATH=" + older + ":" + os.Getenv("PATH")}, "serve", "--data-dir", dir))
+	check(t, s.load(items("a", 0, 100)))
+	s.process.Stop()
+
+	upgrade := manual(t, "Upgrade the directory.", "/", "DATA_DIR="+dir, "OLD="+older, "NEW="+newer)
+	if os.Geteuid() == 0 {
+		var owner syscall.Stat_t
+		check(t, syscall.Stat(filepath.Join(dir, "postgres"), &owner))
+		check(t, os.Chown(dir, int(owner.Uid), int(owner.Gid)))
+		upgrade.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: owner.Uid, Gid: owner.Gid}}
+	}
+	run(t, upgrade)
+	s.process.Env = append(s.process.Env, "PATH="+newer+":"+os.Getenv("PATH"))
+	s.process.Start()
+	s = around(t, s.process)
+	check(t, s.insert(items("b", 0, 5)))
+	check(t, s.holds(items("a", 0, 100)+items("b", 0, 5)))
+
+	conn, err := pgx.Connect(t.Context(), "user=rosie dbname=postgres port=5432 host="+filepath.Join(dir, "postgres"))
+	check(t, err)
+	defer conn.Close(t.Context())
+	var source string
+	check(t, conn.QueryRow(t.Context(), "SELECT sourcefile FROM pg_settings WHERE name = 'shared_buffers'").Scan(&source))
+	if filepath.Base(source) != "rosie.conf" {
+		t.Errorf("the settings come from %s", source)
+	}
+}
