@@ -7,13 +7,16 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/block"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/cache"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/db"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/dict"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/load"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/log"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/migration"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/schema"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/snapshot"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/write"
@@ -43,6 +46,8 @@ type Config struct {
 	MaxBacklog int
 	// MaxLoggedQuads is the most quads of a transaction that goes through the log. A larger one writes blocks.
 	MaxLoggedQuads int
+	// LoadMemory is about the most bytes that a large load or transaction holds.
+	LoadMemory int
 	// Grace is how long what has become obsolete is kept for readers that have no lease. It also paces the upkeep.
 	Grace time.Duration
 }
@@ -60,6 +65,7 @@ func (c Config) withDefaults() Config {
 	c.BlockCache, c.TermCache = cmp.Or(c.BlockCache, 256<<20), cmp.Or(c.TermCache, 256<<20)
 	c.BlockKeys = min(cmp.Or(c.BlockKeys, block.MaxKeys), block.MaxKeys)
 	c.MaxBacklog, c.MaxLoggedQuads = cmp.Or(c.MaxBacklog, 500_000), cmp.Or(c.MaxLoggedQuads, 50_000)
+	c.LoadMemory = cmp.Or(c.LoadMemory, 256<<20)
 	c.Grace = cmp.Or(c.Grace, 15*time.Second)
 	return c
 }
@@ -67,8 +73,13 @@ func (c Config) withDefaults() Config {
 func (c Config) writes() write.Config {
 	return write.Config{
 		BlockKeys: c.BlockKeys, MergeAt: 4096, MaxBacklog: c.MaxBacklog, MaxQuads: c.MaxLoggedQuads, MaxBytes: 32 << 20, TempDir: c.TempDir,
+		Large: func(ctx context.Context, r *write.Rewrite, work func(index.Writer) error) error {
+			return load.Transact(ctx, r, c.loads(), work)
+		},
 	}
 }
+
+func (c Config) loads() load.Limits { return load.Limits{TempDir: c.TempDir, Memory: c.LoadMemory} }
 
 // Repository is a dataset in PostgreSQL. It is safe for concurrent use, also beside other processes.
 type Repository struct {
@@ -81,6 +92,9 @@ type Repository struct {
 	writes  *write.Writes
 	// standbys has a follower for each *pg.Server, since each may be at another point of the history, or in another.
 	standbys sync.Map
+	// largeLoads bounds the memory of loads taken together.
+	largeLoads *semaphore.Weighted
+	migration  Migration
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -100,7 +114,7 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 		return nil, err
 	}
 	r := &Repository{
-		config: config, cluster: cluster, schema: name,
+		config: config, cluster: cluster, schema: name, largeLoads: semaphore.NewWeighted(maxLargeLoads),
 		caches: snapshot.Caches{Blocks: cache.New[block.Decoded](config.BlockCache), Pages: cache.New[dict.Page](config.TermCache)},
 	}
 	r.primary = snapshot.NewFollower(&db.DB{Server: cluster.Primary(), Schema: name}, r.caches)
@@ -117,14 +131,25 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 }
 
 func (r *Repository) prepare(ctx context.Context) error {
-	if err := schema.Ensure(ctx, r.cluster, r.schema); err != nil {
+	found, err := schema.Ensure(ctx, r.cluster, r.schema)
+	if err == nil && found > 0 && found < schema.Version {
+		found, err = migration.Run(ctx, migration.Config{DB: r.primary.DB, Limits: r.config.loads(), Writes: r.config.writes(), Caches: r.caches})
+	}
+	if err != nil {
 		return err
 	}
+	r.migration = Migration{Found: found, Now: schema.Version}
 	if _, err := r.primary.Sync(ctx); err != nil {
 		return err
 	}
 	return r.cluster.WatchStandbys(ctx, pg.Progress{Latest: r.latestToken, Has: r.hasToken})
 }
+
+// Migration has the version that a schema had, which is 0 if there was none, and the version that it has now.
+type Migration struct{ Found, Now int64 }
+
+// Migration tells what opening the repository did to its schema.
+func (r *Repository) Migration() Migration { return r.migration }
 
 func (r *Repository) latestToken(ctx context.Context, conn *pgx.Conn) (string, error) {
 	var p log.Position

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	_ "embed"
-	"errors"
 	"fmt"
 	"hash/fnv"
 	"strings"
@@ -21,9 +20,6 @@ const Version = 5
 
 //go:embed tables.sql
 var tables string
-
-// ErrFormat1 says that the schema holds a store of format 1.
-var ErrFormat1 = errors.New("the schema holds a store of format 1")
 
 // Name is the quoted name of a repository's schema.
 type Name string
@@ -56,21 +52,21 @@ func (n Name) lock(purpose string) int64 {
 	return int64(hash.Sum64())
 }
 
-// Ensure creates the tables unless they are there. If they are, nothing is written or locked, as a standby requires.
-func Ensure(ctx context.Context, cluster *pg.Cluster, name Name) error {
-	var current bool
-	err := cluster.Primary().Transact(ctx, pg.Tx{ReadOnly: true}, func(conn *pgx.Conn) (err error) {
-		current, err = IsCurrent(ctx, conn, name)
+// Ensure creates the tables unless there are some, and returns the version that it found, or 0. If there are tables,
+// nothing is written or locked, as a standby requires.
+func Ensure(ctx context.Context, cluster *pg.Cluster, name Name) (found int64, err error) {
+	err = cluster.Primary().Transact(ctx, pg.Tx{ReadOnly: true}, func(conn *pgx.Conn) (err error) {
+		found, err = VersionOf(ctx, conn, name)
 		return err
 	})
-	if current || err != nil {
-		return err
+	if found > 0 || err != nil {
+		return found, err
 	}
-	return cluster.Primary().Transact(ctx, pg.Tx{Long: true}, func(conn *pgx.Conn) error {
+	err = cluster.Primary().Transact(ctx, pg.Tx{Long: true}, func(conn *pgx.Conn) (err error) {
 		if err := Lock(ctx, conn, name); err != nil {
 			return err
 		}
-		if current, err := IsCurrent(ctx, conn, name); current || err != nil {
+		if found, err = VersionOf(ctx, conn, name); found > 0 || err != nil {
 			return err
 		}
 		if err := Create(ctx, conn, name); err != nil {
@@ -78,6 +74,7 @@ func Ensure(ctx context.Context, cluster *pg.Cluster, name Name) error {
 		}
 		return MarkCurrent(ctx, conn, name)
 	})
+	return found, err
 }
 
 // Lock waits until no other transaction creates or migrates the schema. Every release takes the same lock.
@@ -86,26 +83,23 @@ func Lock(ctx context.Context, conn *pgx.Conn, name Name) error {
 	return err
 }
 
-// IsCurrent reports whether the schema has the tables of this version. It fails if it has those of another.
-func IsCurrent(ctx context.Context, conn *pgx.Conn, name Name) (bool, error) {
+// VersionOf returns the version of a schema's tables, or 0 if it has none. It fails if that is later than Version.
+func VersionOf(ctx context.Context, conn *pgx.Conn, name Name) (int64, error) {
 	// Unlike to_regclass, this sees a table that was made while the transaction waited for a lock.
 	var exists bool
 	err := conn.QueryRow(ctx, `
 		SELECT EXISTS (SELECT FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
 			WHERE relname = 'migration' AND '"' || replace(nspname, '"', '""') || '"' = $1)`, string(name)).Scan(&exists)
 	if !exists {
-		return false, err
+		return 0, err
 	}
 	var version int64
 	err = conn.QueryRow(ctx, name.Qualify(`SELECT coalesce(max(version_id), 0) FROM rosie.migration`)).Scan(&version)
-	switch {
-	case version > Version:
-		return false, fault.New(fault.Unsupported,
+	if version > Version {
+		return 0, fault.New(fault.Unsupported,
 			"the database has schema version %d, and this ROSIE knows versions up to %d: run a newer ROSIE", version, Version)
-	case version > 0 && version < Version:
-		return false, ErrFormat1
 	}
-	return version == Version, err
+	return version, err
 }
 
 // Create makes the tables, and the schema if it is missing. None has the name of a table of format 1.

@@ -51,7 +51,8 @@ func openDatabase(t testing.TB) *database {
 	t.Cleanup(cluster.Close)
 	name, err := schema.Named(`My "rosie.%s' $$ $1`)
 	noError(t, err)
-	noError(t, schema.Ensure(t.Context(), cluster, name))
+	_, err = schema.Ensure(t.Context(), cluster, name)
+	noError(t, err)
 	return &database{t: t, server: cluster.Primary(), name: name}
 }
 

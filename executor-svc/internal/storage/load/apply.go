@@ -1,0 +1,119 @@
+package load
+
+import (
+	"context"
+	"errors"
+	"io"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/extsort"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/block"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/write"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
+)
+
+// Apply makes a dictionary's new terms known, removes some quads and then adds others. It counts those that had an effect.
+func Apply(ctx context.Context, d *Dictionary, removals, additions Quads) (removed, added uint64, err error) {
+	r, limits := d.rewrite, d.limits
+	workers := min(runtime.GOMAXPROCS(0), int(index.Orders))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(workers + 1)
+	group.Go(func() error { return d.flush(ctx) })
+	sorts := make(chan struct{}, workers)
+	for order := range index.Orders {
+		if !removals.has(order) && !additions.has(order) {
+			continue
+		}
+		group.Go(func() (err error) {
+			var sorted [2]*cursor
+			for i, quads := range []Quads{removals, additions} {
+				sorter := extsort.NewKeySorter(limits.TempDir, limits.Memory*2/3/workers)
+				defer sorter.Close()
+				sorts <- struct{}{}
+				sorted[i], err = sortQuads(ctx, sorter, quads, order)
+				if <-sorts; err != nil {
+					return err
+				}
+			}
+			if order != index.SPOG {
+				_, _, err = applySorted(ctx, r, order, sorted[0], sorted[1])
+				return err
+			}
+			// A quad that is removed and added again counts twice, so the order that counts takes two rounds.
+			if removed, _, err = applySorted(ctx, r, order, sorted[0], &cursor{}); err == nil {
+				_, added, err = applySorted(ctx, r, order, &cursor{}, sorted[1])
+			}
+			return err
+		})
+	}
+	err = group.Wait()
+	return removed, added, err
+}
+
+type cursor = extsort.Cursor[extsort.Key]
+
+func sortQuads(ctx context.Context, sorter *extsort.KeySorter, quads Quads, order index.Order) (*cursor, error) {
+	if !quads.has(order) {
+		return &cursor{}, nil
+	}
+	places := order.Places()
+	err := quads.each(func(quads []index.Quad) error {
+		for i := range quads {
+			q := &quads[i]
+			if !order.Has(*q) {
+				continue
+			}
+			if err := sorter.Add(extsort.Key{int64(q[places[0]]), int64(q[places[1]]), int64(q[places[2]]), int64(q[places[3]])}); err != nil {
+				return err
+			}
+		}
+		return ctx.Err()
+	})
+	if err != nil {
+		return nil, err
+	}
+	return sorter.Sorted(), nil
+}
+
+func keyAt(c *cursor) index.Key {
+	k := c.Record()
+	return index.Key{value.ID(k[0]), value.ID(k[1]), value.ID(k[2]), value.ID(k[3])}
+}
+
+// applySorted changes one order. A key that is both removed and added is added.
+func applySorted(ctx context.Context, r *write.Rewrite, order index.Order, removals, additions *cursor) (removed, added uint64, err error) {
+	if !removals.Valid() && !additions.Valid() {
+		return 0, 0, errors.Join(removals.Err(), additions.Err())
+	}
+	var changes []block.Change
+	return r.Apply(ctx, order, func() ([]block.Change, error) {
+		for changes = changes[:0]; len(changes) < 4*block.MaxKeys && (removals.Valid() || additions.Valid()); {
+			var change block.Change
+			if removals.Valid() && (!additions.Valid() || keyAt(removals).Compare(keyAt(additions)) < 0) {
+				change = block.Change{Key: keyAt(removals), Remove: true}
+			} else {
+				change = block.Change{Key: keyAt(additions)}
+			}
+			changes = append(changes, change)
+			skip(removals, &change.Key)
+			skip(additions, &change.Key)
+		}
+		if err := errors.Join(removals.Err(), additions.Err(), ctx.Err()); err != nil {
+			return nil, err
+		}
+		if len(changes) == 0 {
+			return nil, io.EOF
+		}
+		return changes, nil
+	})
+}
+
+// skip moves a cursor past a key and its repeats, if it is at them.
+func skip(c *cursor, key *index.Key) {
+	for c.Valid() && keyAt(c) == *key {
+		c.Next()
+	}
+}
