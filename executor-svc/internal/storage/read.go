@@ -21,12 +21,13 @@ type Reading struct {
 	Repeatable func() bool
 }
 
-// Snapshot is the index.Reader of one state. It holds no connection.
+// Snapshot is the index.Reader of one state. It holds no connection, except while RunSQL runs.
 type Snapshot struct {
 	*snapshot.Reader
 	state      *snapshot.State
 	repository *Repository
-	reading    Reading
+	// streamer is nil unless the reading allows SQL.
+	streamer *db.Streamer
 }
 
 var errWriteMissing = fault.New(fault.NotFound,
@@ -60,12 +61,17 @@ func (r *Repository) readOnce(ctx context.Context, follower *snapshot.Follower, 
 		return err
 	}
 	defer r.leases.Hold(state.Number)()
-	reader := follower.Reader(state, snapshot.Draft{})
+	s, server := &Snapshot{Reader: follower.Reader(state, snapshot.Draft{}), state: state, repository: r}, follower.DB
 	if standby {
 		// Work has a context of its own, which does not end when the standby is given up.
-		reader = reader.Via(follower.DB.Until(ctx))
+		server = server.Until(ctx)
+		s.Reader = s.Via(server)
 	}
-	return work(&Snapshot{Reader: reader, state: state, repository: r, reading: reading})
+	if reading.SQL {
+		s.streamer = &db.Streamer{DB: server}
+		s.Reader = s.Via(s.streamer)
+	}
+	return work(s)
 }
 
 func (r *Repository) followerOf(server *pg.Server) *snapshot.Follower {

@@ -139,6 +139,9 @@ func (r *Repository) prepare(ctx context.Context) error {
 		return err
 	}
 	r.migration = Migration{Found: found, Now: schema.Version}
+	if err := r.shard(ctx); err != nil {
+		return err
+	}
 	if _, err := r.primary.Sync(ctx); err != nil {
 		return err
 	}

@@ -22,11 +22,14 @@ func (r *Repository) Summary(ctx context.Context) (summary *rosiev1.GetStatistic
 	if err != nil {
 		return nil, err
 	}
-	var size int64
+	var size, shards int64
 	err = r.primary.DB.Query(ctx, db.SQL(`
 		SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class WHERE relnamespace = $1::text::regnamespace AND relkind = 'r'`,
 		string(r.schema)).Into(&size))
-	summary.SizeBytes = uint64(size)
+	if err == nil && r.primary.DB.Sharded {
+		err = r.primary.DB.Query(ctx, db.SQL(shardBytesSQL, string(r.schema)).Into(&shards))
+	}
+	summary.SizeBytes = uint64(size + shards)
 	return summary, err
 }
 

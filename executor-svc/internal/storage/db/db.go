@@ -70,12 +70,14 @@ var useIndexes = SQL(`SELECT set_config('enable_seqscan', 'off', true), set_conf
 type DB struct {
 	Server *pg.Server
 	Schema schema.Name
+	// Sharded is whether Citus distributes the blocks and the pages.
+	Sharded bool
 	// until, unless it is nil, ends all sessions when it ends.
 	until context.Context
 }
 
 // Until returns the DB with sessions that also end when a context does.
-func (d *DB) Until(ctx context.Context) *DB { return &DB{d.Server, d.Schema, ctx} }
+func (d *DB) Until(ctx context.Context) *DB { return &DB{d.Server, d.Schema, d.Sharded, ctx} }
 
 // Bound returns a context that also ends when the one of Until does.
 func (d *DB) Bound(ctx context.Context) (_ context.Context, done func()) {

@@ -58,7 +58,7 @@ SELECT {{template "columns" .}}
 FROM (
     SELECT p.predicate, k.k1 AS s, k.k2 AS o, k.k3 AS g
     FROM (
-        SELECT ids.p, rosie.term_text({{template "find" .Term "ids.p"}}) AS predicate
+        SELECT ids.p, rosie.term_text({{template "term" .Term "ids.p"}}) AS predicate
         FROM (SELECT unnest(ARRAY(
             SELECT low0 FROM rosie.fence WHERE died IS NULL AND ord = 0 AND low0 = high0 AND size > 0
             UNION SELECT k0 FROM ({{template "keys" .Keys "ARRAY(SELECT block FROM rosie.fence WHERE died IS NULL AND ord = 0 AND low0 <> high0)"}}) k

@@ -165,6 +165,12 @@ func (f *Follower) CatchUp(ctx context.Context, q db.Querier, before ...db.State
 		if n.latest.Number == 0 {
 			return Head{}, errors.New("the table commit is empty")
 		}
+		// Citus commits on the coordinator before the workers, and keeps its locks until they have followed.
+		if f.DB.Sharded && q == f.DB && n.full && n.latest.Generation != n.since.Generation {
+			if err := q.Query(ctx, db.SQL(`SELECT pg_advisory_xact_lock_shared($1::bigint)`, f.DB.Schema.CommitLock())); err != nil {
+				return Head{}, err
+			}
+		}
 		if head, ok, err := f.adopt(n); ok || err != nil {
 			return head, err
 		}

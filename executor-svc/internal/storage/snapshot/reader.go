@@ -15,7 +15,7 @@ import (
 
 // Reader is the index.Reader of a state. It holds no connection.
 type Reader struct {
-	db    *db.DB
+	db    db.Querier
 	terms *dict.Terms
 	views [block.Orders]block.View
 	draft Draft
@@ -57,7 +57,7 @@ func (f *Follower) Reader(state *State, draft Draft) *Reader {
 }
 
 // Via returns the reader of a committed state with another way to its server.
-func (r *Reader) Via(server *db.DB) *Reader {
+func (r *Reader) Via(server db.Querier) *Reader {
 	other := *r
 	other.db = server
 	for order := range other.views {
@@ -65,9 +65,6 @@ func (r *Reader) Via(server *db.DB) *Reader {
 	}
 	return &other
 }
-
-// DB returns the server that has the state.
-func (r *Reader) DB() *db.DB { return r.db }
 
 // Index implements index.Reader.
 func (r *Reader) Index(order index.Order) index.Index { return &r.views[order] }

@@ -10,9 +10,9 @@ import (
 
 // Extent is where one state of a repository keeps the keys of a range.
 type Extent struct {
-	// Blocks has the ids of the blocks that may hold them, in order, and Fences the least key of each but the first.
+	// Blocks has the ids of the blocks that may hold them, in order, and Fences has one for each but the first.
 	Blocks []int64
-	Fences []index.Key
+	Fences []index.Fence
 	// Added and Removed have, in order, the keys of the range that the log has changed since the blocks were written.
 	Added, Removed []index.Key
 }
@@ -77,7 +77,11 @@ func (s *Statement) Bind(extentOf func(order index.Order, low, high index.Key) E
 		case blockIDs:
 			args[i] = extent.Blocks
 		case fenceKeys:
-			args[i] = appendColumn(nil, extent.Fences, p.column)
+			lows := make([]int64, len(extent.Fences))
+			for j := range lows {
+				lows[j] = int64(extent.Fences[j].Low[p.column])
+			}
+			args[i] = lows
 		case addedKeys:
 			args[i] = appendColumn(nil, extent.Added, p.column)
 		case touchedKeys:

@@ -77,7 +77,7 @@ func (d *database) store(stored, added, removed []index.Quad, blockKeys int) *st
 		e.Added, e.Removed = keysOf(added), keysOf(removed)
 		for keys := range slices.Chunk(keysOf(stored), blockKeys) {
 			if len(e.Blocks) > 0 {
-				e.Fences = append(e.Fences, keys[0])
+				e.Fences = append(e.Fences, index.Fence{Low: keys[0]})
 			}
 			d.blocks++
 			e.Blocks, rows = append(e.Blocks, d.blocks), block.AppendRow(rows, d.blocks, keys)
@@ -105,7 +105,11 @@ func (s *state) extent(order index.Order, low, high index.Key) Extent {
 	}
 	all := s[order]
 	e := Extent{Added: within(all.Added), Removed: within(all.Removed)}
-	if first, last := upTo(all.Fences, low), upTo(all.Fences, high); len(all.Blocks) > 0 {
+	var lows []index.Key
+	for _, fence := range all.Fences {
+		lows = append(lows, fence.Low)
+	}
+	if first, last := upTo(lows, low), upTo(lows, high); len(all.Blocks) > 0 {
 		e.Blocks, e.Fences = all.Blocks[first:last+1], all.Fences[first:last]
 	}
 	return e
