@@ -87,8 +87,21 @@ func (r *Reads) Everything() {
 	r.anyTerm = true
 }
 
-// Add adds what another set has.
-func (r *Reads) Add(other *Reads) { r.Decode(other.Encode()) }
+// Sample adds the patterns of another set, and as many of its terms as there is room for without standing for any term.
+func (r *Reads) Sample(other *Reads) {
+	other.mutex.Lock()
+	defer other.mutex.Unlock()
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	for pattern := range other.patterns {
+		r.add(pattern)
+	}
+	for hash := range other.hashes {
+		if len(r.hashes) < r.limit {
+			r.hashes[hash] = struct{}{}
+		}
+	}
+}
 
 // Conflict reports whether an entry changes anything that was read, and names the thing so that its rivals can queue.
 func (r *Reads) Conflict(e *Entry) (cause value.ID, conflict bool) {

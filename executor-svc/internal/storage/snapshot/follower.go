@@ -163,7 +163,7 @@ func (f *Follower) CatchUp(ctx context.Context, q db.Querier, before ...db.State
 			return Head{}, err
 		}
 		if n.latest.Number == 0 {
-			return Head{}, errors.New("the table commit is empty")
+			return Head{}, db.ErrStale // So it looks to a statement that has waited for a restore.
 		}
 		// Citus commits on the coordinator before the workers, and keeps its locks until they have followed.
 		if f.DB.Sharded && q == f.DB && n.full && n.latest.Generation != n.since.Generation {

@@ -59,7 +59,7 @@ func (c *claim) stake(ctx context.Context, reads *log.Reads) error {
 	if c.stakes++; c.stakes > narrowStakes {
 		c.reads.Everything()
 	}
-	c.reads.Add(reads)
+	c.reads.Sample(reads)
 	// Under the lock, so that no commit is under way which has not seen it.
 	return c.db.Exec(ctx, lockCommits(c.db), db.SQL(`INSERT INTO rosie.claim VALUES ($1::bigint, `+claimExpiry+`, $3::bigint[])
 		ON CONFLICT (id) DO UPDATE SET expires = excluded.expires, reads = excluded.reads`, c.id, claimTerm.Seconds(), c.reads.Encode()))
@@ -101,7 +101,7 @@ type claims map[int64]*log.Reads
 
 func (c claims) read() db.Statement {
 	return db.SQL(`SELECT id, reads FROM rosie.claim WHERE expires > clock_timestamp()`).Each(func(row [][]byte) error {
-		reads := log.NewReads(2 * maxClaimed)
+		reads := log.NewReads(maxReads)
 		reads.Decode(pg.DecodeInt64s(row[1]))
 		c[pg.DecodeInt64(row[0])] = reads
 		return nil
