@@ -111,7 +111,7 @@ func TestTheViewFollowsEveryWrite(t *testing.T) {
 	stranger := asNewRole(t, r, "stranger")
 	for sql, conn := range map[string]*pgx.Conn{
 		`SELECT FROM rosie.triples`: stranger, `SELECT FROM rosie.triples_about('urn:s')`: stranger,
-		`SELECT FROM rosie.log`: conn, `SELECT FROM rosie.block_keys('{1}')`: conn,
+		`SELECT FROM rosie.log`: conn, `SELECT FROM rosie.block_keys('{1}')`: stranger,
 	} {
 		if _, err := conn.Exec(t.Context(), r.schema.Qualify(sql)); pg.SQLState(err) != "42501" {
 			t.Errorf("%s without the right gave %v", sql, err)
@@ -133,7 +133,7 @@ func TestTheViewReadsOnlyWhatItIsAskedFor(t *testing.T) {
 	if got := ask[string](t, r, `SELECT object FROM rosie.triples_about('urn:a149')`); got != "a149" {
 		t.Errorf("the subject has %q", got)
 	}
-	_, err := r.cluster.Primary().Pool().Exec(t.Context(), `SELECT count(*) FROM rosie.triples`)
+	_, err := r.cluster.Primary().Pool().Exec(t.Context(), r.schema.Qualify(`SELECT count(*) FROM rosie.triples`))
 	if pg.SQLState(err) != stateMissing {
 		t.Errorf("all triples gave %v", err)
 	}

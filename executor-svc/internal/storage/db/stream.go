@@ -2,6 +2,7 @@ package db
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
@@ -13,9 +14,10 @@ type Streamer struct {
 	DB *DB
 
 	mutex sync.Mutex
-	// session is that of the outermost stream, if one is open, and ctx is its context.
-	session *Session
-	ctx     context.Context
+	// session is that of the outermost stream, if one is open, with its context and its settings.
+	session  *Session
+	ctx      context.Context
+	settings string
 }
 
 // A stream's batches grow from the first size to the last, so that a caller who wants few rows has few computed.
@@ -34,6 +36,10 @@ func (s *Streamer) queryInStream(ctx context.Context, statements []Statement) (d
 	defer s.mutex.Unlock()
 	if s.session == nil {
 		return false, nil
+	}
+	if s.DB.Sharded {
+		// Citus has no generic plan for a statement that goes to several shards.
+		statements = slices.Concat([]Statement{SQL(`SET LOCAL plan_cache_mode = auto`)}, statements, []Statement{SQL(s.settings)})
 	}
 	err = s.session.Query(ctx, statements...)
 	return err == nil || s.ctx.Err() == nil, err
@@ -88,7 +94,7 @@ func (s *Streamer) open(ctx context.Context, settings string) (began bool, err e
 	if s.session != nil {
 		return false, nil
 	}
-	s.ctx = ctx
+	s.ctx, s.settings = ctx, settings
 	s.session, err = s.DB.Begin(ctx, pg.Tx{ReadOnly: true, Prelude: []string{settings}})
 	return err == nil, err
 }

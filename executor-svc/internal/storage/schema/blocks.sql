@@ -16,13 +16,16 @@ RETURN coalesce((
 
 {{if .Sharded}}
 -- Citus runs no correlated subquery on a distributed table, but it does not look into functions. These wait a little for
--- what is missing, as the coordinator commits before the workers do.
-CREATE OR REPLACE FUNCTION rosie.fetch_block(wanted bigint) RETURNS SETOF rosie.quad_block
+-- what is missing, as the coordinator commits before the workers do. To return the table's own type would be a circular
+-- dependency to Citus.
+CREATE OR REPLACE FUNCTION rosie.fetch_block(wanted bigint) RETURNS TABLE (
+    id bigint, base0 bigint, base1 bigint, base2 bigint, base3 bigint, size integer
+    {{- range 4}}, short{{.}} smallint[], int{{.}} integer[], long{{.}} bigint[]{{end}})
 LANGUAGE plpgsql STABLE ROWS 1 SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     PERFORM check_reader();
     FOR attempt IN 0..9 LOOP
-        RETURN QUERY SELECT * FROM quad_block WHERE id = wanted;
+        RETURN QUERY SELECT * FROM quad_block b WHERE b.id = wanted;
         EXIT WHEN FOUND;
         PERFORM pg_sleep(0.002 * 2 ^ attempt);
     END LOOP;

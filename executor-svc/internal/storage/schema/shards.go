@@ -67,15 +67,8 @@ func IsDistributed(ctx context.Context, conn *pgx.Conn, name Name, table string)
 
 // Distribute spreads the tables, which must be empty, over the workers of Citus.
 func Distribute(ctx context.Context, conn *pgx.Conn, name Name) error {
-	// Citus would copy the functions and views to the workers, which lack the tables that they read. These come first so
-	// that none of them names a distributed table.
-	if _, err := conn.Exec(ctx, `SET LOCAL citus.enable_ddl_propagation = off`); err != nil {
-		return err
-	}
+	// These come first so that no view names a distributed table.
 	if err := createViews(ctx, conn, name, true); err != nil {
-		return err
-	}
-	if _, err := conn.Exec(ctx, `SET LOCAL citus.enable_ddl_propagation = on`); err != nil {
 		return err
 	}
 	for _, t := range [...]struct{ table, key string }{{"quad_block", "id"}, {"term_page", "first"}, {"long_term", "id"}} {

@@ -26,19 +26,34 @@ func createViews(ctx context.Context, conn *pgx.Conn, name Name, sharded bool) e
 		return err
 	}
 	// The functions are bound to what this path finds, and some keep it.
-	var before string
-	if err := conn.QueryRow(ctx, `SELECT current_setting('search_path')`).Scan(&before); err != nil {
+	settings := map[string]string{"search_path": "pg_catalog, " + string(name) + ", pg_temp"}
+	citus, err := hasCitus(ctx, conn)
+	if err != nil {
 		return err
 	}
-	const setPath = `SELECT set_config('search_path', $1, true)`
-	if _, err := conn.Exec(ctx, setPath, "pg_catalog, "+string(name)+", pg_temp"); err != nil {
+	if citus {
+		// The workers lack the tables that these read.
+		settings["citus.enable_ddl_propagation"] = "off"
+	}
+	if err := swapSettings(ctx, conn, settings); err != nil {
 		return err
 	}
 	if err := conn.PgConn().Exec(ctx, name.Qualify(sql)).Close(); err != nil {
 		return err
 	}
-	_, err = conn.Exec(ctx, setPath, before)
-	return err
+	return swapSettings(ctx, conn, settings)
+}
+
+// swapSettings makes some settings for the transaction, and puts their earlier values in the map.
+func swapSettings(ctx context.Context, conn *pgx.Conn, settings map[string]string) error {
+	for name, value := range settings {
+		var earlier string
+		if err := conn.QueryRow(ctx, `SELECT current_setting($1), set_config($1, $2, true)`, name, value).Scan(&earlier, nil); err != nil {
+			return err
+		}
+		settings[name] = earlier
+	}
+	return nil
 }
 
 func viewsSQL(sharded bool) (string, error) {
