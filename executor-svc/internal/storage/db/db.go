@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"sync"
 	"time"
 
@@ -145,7 +146,7 @@ func (s *Session) Query(_ context.Context, statements ...Statement) error {
 
 // Commit runs the last statements.
 func (s *Session) Commit(ctx context.Context, statements ...Statement) error {
-	return s.Query(ctx, append(statements[:len(statements):len(statements)], Statement{SQL: "COMMIT"})...)
+	return s.Query(ctx, append(slices.Clip(statements), Statement{SQL: "COMMIT"})...)
 }
 
 // Close undoes what was not committed, and gives the connection back.

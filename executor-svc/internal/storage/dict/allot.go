@@ -63,9 +63,10 @@ func (a *Allotter) Ask(families []Family) db.Statement {
 			a.last[f], byHash[hash], hashes = value.None, f, append(hashes, hash)
 		}
 	}
+	// The subquery hides the array, or PostgreSQL would plan this anew for each commit.
 	return db.SQL(`
 		SELECT hash, (SELECT max(last) FROM rosie.allotment WHERE last BETWEEN base AND base + $2::bigint)
-		FROM rosie.family WHERE hash = ANY ($1::uuid[])`, hashes, int64(1<<value.SerialBits-1)).Each(func(row [][]byte) error {
+		FROM rosie.family WHERE hash = ANY ((SELECT $1::uuid[])::uuid[])`, hashes, int64(1<<value.SerialBits-1)).Each(func(row [][]byte) error {
 		a.last[byHash[[16]byte(row[0])]] = value.ID(pg.DecodeInt64(row[1]))
 		return nil
 	})

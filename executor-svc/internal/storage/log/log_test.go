@@ -3,6 +3,7 @@ package log
 import (
 	"encoding/binary"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
@@ -63,7 +64,7 @@ func FuzzDecodeEntry(f *testing.F) {
 	f.Add(uint32(1), one, one, pg.AppendBytesField(pg.AppendByteaArrayHeader(nil, 1), "<a"))
 	f.Add(uint32(0), make([]byte, 12), make([]byte, 12), make([]byte, 12))
 	f.Fuzz(func(t *testing.T, removals uint32, quads, ids, texts []byte) {
-		NewReads(10).Decode(pg.DecodeInt64s(append(ids[:len(ids):len(ids)], make([]byte, 24)...)[:20+len(ids)/12*12]))
+		NewReads(10).Decode(pg.DecodeInt64s(slices.Concat(ids, make([]byte, 24))[:20+len(ids)/12*12]))
 		word := make([]byte, 8)
 		e, err := DecodeEntry([][]byte{word, word, binary.BigEndian.AppendUint32(nil, removals), {0}, quads, quads, quads, quads, ids, ids, texts, quads, quads})
 		if err == nil && (len(e.Removed) != int(removals) || len(e.Removed)+len(e.Added) != len(e.Dropped)) {

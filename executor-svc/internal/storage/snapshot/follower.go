@@ -82,6 +82,9 @@ func (f *Follower) Sync(ctx context.Context) (Head, error) {
 	}
 	question := f.asked.Add(1)
 	head, err := f.CatchUp(ctx, f.DB)
+	if errors.Is(err, db.ErrStale) {
+		head, err = f.CatchUp(ctx, f.DB)
+	}
 	for own := (&answer{question, head}); err == nil; {
 		if last := f.answered.Load(); last.question > question || f.answered.CompareAndSwap(last, own) {
 			break

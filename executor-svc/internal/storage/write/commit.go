@@ -164,9 +164,9 @@ type locked struct {
 }
 
 // lock takes the commit lock in one round trip, ready to hand out ids of some families.
-func (w *Writes) lock(ctx context.Context, families []dict.Family) (*locked, error) {
+func (w *Writes) lock(ctx context.Context, tx pg.Tx, families []dict.Family) (*locked, error) {
 	for again := false; ; again = true {
-		session, err := w.db.Begin(ctx, pg.Tx{})
+		session, err := w.db.Begin(ctx, tx)
 		if err != nil {
 			return nil, err
 		}
@@ -196,7 +196,7 @@ func (w *Writes) commitAccepted(ctx context.Context, group []*proposal, refusals
 			families = append(families, dict.FamilyOf(term.Text))
 		}
 	}
-	l, err := w.lock(ctx, families)
+	l, err := w.lock(ctx, pg.Tx{}, families)
 	if err != nil {
 		return log.Position{}, err
 	}

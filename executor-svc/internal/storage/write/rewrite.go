@@ -176,7 +176,7 @@ func (r *Rewrite) Reserve(ctx context.Context, needs []dict.Need) ([]value.ID, e
 		}
 	} else {
 		// Other writers must see at once that the ids are taken, so this is a transaction of its own.
-		l, err := r.writes.lock(ctx, families)
+		l, err := r.writes.lock(ctx, pg.Tx{Long: true}, families)
 		if err != nil {
 			return nil, err
 		}
