@@ -3,15 +3,26 @@ package extsort
 import (
 	"encoding/binary"
 	"io"
+	"math/bits"
 	"slices"
+	"sync"
 )
 
 // Key is a record of fixed width. It sorts by its words in order, which must not be negative.
 type Key [4]int64
 
-const keySize = 32
+const (
+	keySize    = 32
+	maxEncoded = 2 + keySize
+	// readAhead is the most that decoding a key reads, whatever lengths it finds.
+	readAhead = 2 + 3*15 + 8
+)
 
-// keyFormat writes each word as its difference from that of the key before, which is small for sorted ids.
+// spareKeys passes the memory of a sorter that is done with it on to the next, as fresh memory is slow to touch.
+var spareKeys sync.Pool
+
+// keyFormat writes each word as its difference from that of the key before, which is small for sorted ids. Two bytes
+// tell the lengths of the four differences, so that no branch depends on them.
 var keyFormat = &format[Key]{
 	less: func(a, b *Key) bool {
 		for i := range 3 {
@@ -22,23 +33,40 @@ var keyFormat = &format[Key]{
 		return a[3] < b[3]
 	},
 	encode: func(chunk []byte, previous, key *Key) []byte {
+		start := len(chunk)
+		chunk = slices.Grow(chunk, maxEncoded)
+		out, at, lengths := (*[maxEncoded]byte)(chunk[start:start+maxEncoded]), 2, 0
 		for i := range key {
-			chunk = binary.AppendVarint(chunk, key[i]-previous[i])
+			difference := key[i] - previous[i]
+			zigzag := uint64(difference<<1 ^ difference>>63)
+			length := (bits.Len64(zigzag) + 7) / 8
+			binary.LittleEndian.PutUint64(out[at:], zigzag)
+			at, lengths = at+length, lengths>>4|length<<12
 		}
-		return chunk
+		binary.LittleEndian.PutUint16(out[:], uint16(lengths))
+		return chunk[:start+at]
 	},
 	decode: func(out []Key, chunk []byte) ([]Key, error) {
-		var key Key
+		var a, b, c, d int64
 		for len(chunk) > 0 {
-			for i := range key {
-				difference, n := binary.Varint(chunk)
-				if n <= 0 {
-					return nil, errMalformed
-				}
-				key[i] += difference
-				chunk = chunk[n:]
+			in := chunk
+			if len(in) < readAhead {
+				var padded [readAhead]byte
+				copy(padded[:], in)
+				in = padded[:]
 			}
-			out = append(out, key)
+			at, lengths := uint(2), uint(binary.LittleEndian.Uint16(in))
+			next := func() int64 {
+				length := lengths & 15
+				zigzag := binary.LittleEndian.Uint64(in[at:]) & (1<<(8*length) - 1)
+				at, lengths = at+length, lengths>>4
+				return int64(zigzag>>1) ^ -int64(zigzag&1)
+			}
+			a, b, c, d = a+next(), b+next(), c+next(), d+next()
+			if at > uint(len(chunk)) {
+				return nil, errMalformed
+			}
+			out, chunk = append(out, Key{a, b, c, d}), chunk[at:]
 		}
 		return out, nil
 	},
@@ -63,7 +91,7 @@ func (s *KeySorter) Add(key Key) error {
 	if n := len(s.keys); n == s.limit {
 		s.flush()
 	} else if n == cap(s.keys) {
-		s.keys = slices.Grow(s.keys, min(s.limit-n, max(64, 7*n)))
+		s.grow()
 	}
 	s.keys = append(s.keys, key)
 	return s.runs.err
@@ -76,13 +104,31 @@ func (s *KeySorter) Sorted() *Cursor[Key] {
 		return s.inMemory()
 	}
 	s.flush()
-	s.keys = nil
+	s.release()
 	return s.runs.sorted()
 }
 
 // Close frees the memory and the files.
 func (s *KeySorter) Close() {
 	s.runs.close()
+	s.release()
+}
+
+func (s *KeySorter) grow() {
+	size := max(64, 4*len(s.keys))
+	if size <= s.limit/8 {
+		s.keys = append(make([]Key, 0, size), s.keys...)
+	} else if spare, ok := spareKeys.Get().(*[]Key); ok && cap(*spare) == s.limit {
+		s.keys = append(*spare, s.keys...)
+	} else {
+		s.keys = append(make([]Key, 0, s.limit), s.keys...)
+	}
+}
+
+func (s *KeySorter) release() {
+	if cap(s.keys) == s.limit {
+		spareKeys.Put(new(s.keys[:0]))
+	}
 	s.keys = nil
 }
 

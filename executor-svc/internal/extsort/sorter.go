@@ -47,6 +47,8 @@ type Sorter struct {
 	entries      []entry
 	// blocks have the records, each after its length.
 	blocks [][]byte
+	// spare has empty blocks of the largest usual size.
+	spare [][]byte
 }
 
 // entry has some bytes of a record, which spare most comparisons a cache miss, and the record's block and offset.
@@ -68,8 +70,11 @@ func (s *Sorter) Add(record []byte) error {
 	}
 	last, size := len(s.blocks)-1, binary.MaxVarintLen32+len(record)
 	if last < 0 || size > cap(s.blocks[last])-len(s.blocks[last]) {
-		s.blocks = append(s.blocks, make([]byte, 0, max(size, min(s.used/4, maxBlock), minBlock)))
+		s.addBlock(size)
 		last++
+	}
+	if len(s.entries) == cap(s.entries) {
+		s.entries = slices.Grow(s.entries, len(s.entries)/2+1)
 	}
 	s.entries = append(s.entries, entry{digit(record, 0), int64(last)<<32 | int64(len(s.blocks[last]))})
 	s.blocks[last] = appendRecord(s.blocks[last], record)
@@ -77,10 +82,24 @@ func (s *Sorter) Add(record []byte) error {
 	return nil
 }
 
+func (s *Sorter) addBlock(size int) {
+	if last := len(s.spare) - 1; last >= 0 && size <= maxBlock {
+		s.blocks, s.spare = append(s.blocks, s.spare[last]), s.spare[:last]
+		return
+	}
+	s.spare = nil // A large record takes their share of the budget.
+	s.blocks = append(s.blocks, make([]byte, 0, max(size, min(s.used/4, maxBlock), minBlock)))
+}
+
 // Flush sorts the records that are in memory and moves them to a file. A failure shows in the next Add or Sorted.
 func (s *Sorter) Flush() {
 	if s.runs.err == nil && len(s.entries) > 0 {
 		s.runs.add(s.inMemory())
+	}
+	for _, block := range s.blocks {
+		if cap(block) == maxBlock {
+			s.spare = append(s.spare, block[:0])
+		}
 	}
 	s.entries, s.blocks, s.used = s.entries[:0], nil, 0
 }
@@ -93,7 +112,7 @@ func (s *Sorter) Sorted() iter.Seq2[[]byte, error] {
 			c = s.inMemory()
 		} else {
 			s.Flush()
-			s.entries = nil
+			s.entries, s.spare = nil, nil
 			c = s.runs.sorted()
 		}
 		for ; c.Valid(); c.Next() {
@@ -111,7 +130,7 @@ func (s *Sorter) Sorted() iter.Seq2[[]byte, error] {
 // Close frees the memory and the files.
 func (s *Sorter) Close() {
 	s.runs.close()
-	s.entries, s.blocks = nil, nil
+	s.entries, s.blocks, s.spare = nil, nil, nil
 }
 
 func (s *Sorter) record(e entry) []byte {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"runtime"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -18,11 +19,10 @@ import (
 // Apply makes a dictionary's new terms known, removes some quads and then adds others. It counts those that had an effect.
 func Apply(ctx context.Context, d *Dictionary, removals, additions Quads) (removed, added uint64, err error) {
 	r, limits := d.rewrite, d.limits
-	workers := min(runtime.GOMAXPROCS(0), int(index.Orders))
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(workers + 1)
+	// One more than there are cores keeps them busy while some wait for PostgreSQL.
+	group.SetLimit(runtime.GOMAXPROCS(0) + 1)
 	group.Go(func() error { return d.flush(ctx) })
-	sorts := make(chan struct{}, workers)
 	for order := range index.Orders {
 		if !removals.has(order) && !additions.has(order) {
 			continue
@@ -30,11 +30,9 @@ func Apply(ctx context.Context, d *Dictionary, removals, additions Quads) (remov
 		group.Go(func() (err error) {
 			var sorted [2]*cursor
 			for i, quads := range []Quads{removals, additions} {
-				sorter := extsort.NewKeySorter(limits.TempDir, limits.Memory*2/3/workers)
+				sorter := limits.NewSorter()
 				defer sorter.Close()
-				sorts <- struct{}{}
-				sorted[i], err = sortQuads(ctx, sorter, quads, order)
-				if <-sorts; err != nil {
+				if sorted[i], err = sortQuads(ctx, sorter, quads, order); err != nil {
 					return err
 				}
 			}
@@ -78,28 +76,30 @@ func sortQuads(ctx context.Context, sorter *extsort.KeySorter, quads Quads, orde
 	return sorter.Sorted(), nil
 }
 
-func keyAt(c *cursor) index.Key {
-	k := c.Record()
-	return index.Key{value.ID(k[0]), value.ID(k[1]), value.ID(k[2]), value.ID(k[3])}
-}
-
 // applySorted changes one order. A key that is both removed and added is added.
 func applySorted(ctx context.Context, r *write.Rewrite, order index.Order, removals, additions *cursor) (removed, added uint64, err error) {
 	if !removals.Valid() && !additions.Valid() {
 		return 0, 0, errors.Join(removals.Err(), additions.Err())
 	}
 	var changes []block.Change
+	last := extsort.Key{-1}
 	return r.Apply(ctx, order, func() ([]block.Change, error) {
-		for changes = changes[:0]; len(changes) < 4*block.MaxKeys && (removals.Valid() || additions.Valid()); {
-			var change block.Change
-			if removals.Valid() && (!additions.Valid() || keyAt(removals).Compare(keyAt(additions)) < 0) {
-				change = block.Change{Key: keyAt(removals), Remove: true}
-			} else {
-				change = block.Change{Key: keyAt(additions)}
+		for changes = changes[:0]; len(changes) < 4*block.MaxKeys; {
+			from := additions
+			if removals.Valid() && (!additions.Valid() || slices.Compare(removals.Record()[:], additions.Record()[:]) < 0) {
+				from = removals
+			} else if !additions.Valid() {
+				break
 			}
-			changes = append(changes, change)
-			skip(removals, &change.Key)
-			skip(additions, &change.Key)
+			if k := from.Record(); k[2] != last[2] || k[1] != last[1] || k[0] != last[0] || k[3] != last[3] {
+				last, changes = *k, append(changes, block.Change{})
+				change := &changes[len(changes)-1]
+				for i, id := range k {
+					change.Key[i] = value.ID(id)
+				}
+				change.Remove = from == removals
+			}
+			from.Next()
 		}
 		if err := errors.Join(removals.Err(), additions.Err(), ctx.Err()); err != nil {
 			return nil, err
@@ -109,11 +109,4 @@ func applySorted(ctx context.Context, r *write.Rewrite, order index.Order, remov
 		}
 		return changes, nil
 	})
-}
-
-// skip moves a cursor past a key and its repeats, if it is at them.
-func skip(c *cursor, key *index.Key) {
-	for c.Valid() && keyAt(c) == *key {
-		c.Next()
-	}
 }

@@ -20,7 +20,7 @@ type Dictionary struct {
 
 // NewDictionary returns one that has added nothing.
 func NewDictionary(r *write.Rewrite, limits Limits) *Dictionary {
-	return &Dictionary{rewrite: r, limits: limits, keys: extsort.NewKeySorter(limits.TempDir, limits.Memory/8)}
+	return &Dictionary{rewrite: r, limits: limits, keys: limits.NewSorter()}
 }
 
 // Close frees the memory and the files.
@@ -86,7 +86,7 @@ func (d *Dictionary) add(ctx context.Context, first value.ID, terms []rdf.Term) 
 func (d *Dictionary) flush(ctx context.Context) error {
 	keys := d.keys
 	defer keys.Close()
-	d.keys = extsort.NewKeySorter(d.limits.TempDir, d.limits.Memory/8)
+	d.keys = d.limits.NewSorter()
 	_, _, err := applySorted(ctx, d.rewrite, dict.Order, &cursor{}, keys.Sorted())
 	return err
 }

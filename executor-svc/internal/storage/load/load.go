@@ -16,6 +16,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/extsort"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/write"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
@@ -29,6 +30,9 @@ type Limits struct {
 	// Memory is about how many bytes it holds at most.
 	Memory int
 }
+
+// NewSorter returns a sorter of keys. All have the same size, so that they can pass their memory on.
+func (l Limits) NewSorter() *extsort.KeySorter { return extsort.NewKeySorter(l.TempDir, l.Memory/8) }
 
 // Options aims a load at some graphs. The quads still name their own.
 type Options struct {

@@ -2,6 +2,7 @@ package load
 
 import (
 	"hash/maphash"
+	"slices"
 
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
@@ -13,7 +14,9 @@ const termOverhead = 4 + 4*8
 
 // part numbers terms from 1 in order of sight. Unlike a map, it gives the garbage collector nothing to scan.
 type part struct {
-	text []byte
+	// limit is the size at which it is full.
+	limit int
+	text  []byte
 	// ends has where each number's term ends in text, and 0 for the number 0.
 	ends []uint32
 	// slots is a hash table with linear probing, at most half full.
@@ -22,11 +25,13 @@ type part struct {
 
 type slot struct{ hash, number uint32 }
 
-func newPart() *part { return &part{ends: []uint32{0}, slots: make([]slot, 1024)} }
+func newPart(limit int) *part {
+	return &part{limit: limit, ends: []uint32{0}, slots: make([]slot, 1024)}
+}
 
 func (p *part) len() int { return len(p.ends) - 1 }
 
-func (p *part) size() int { return len(p.text) + termOverhead*p.len() }
+func (p *part) full() bool { return len(p.text)+termOverhead*p.len() > p.limit }
 
 func (p *part) term(number uint32) []byte { return p.text[p.ends[number-1]:p.ends[number]] }
 
@@ -43,6 +48,10 @@ func (p *part) number(term rdf.Term) uint32 {
 		if s := p.slots[at]; s.hash == hash && string(p.term(s.number)) == string(term) {
 			return s.number
 		}
+	}
+	if len(term) > cap(p.text)-len(p.text) {
+		// Append grows a large slice in small steps, and copies it each time.
+		p.text = slices.Grow(p.text, max(len(term), min(7*len(p.text), p.limit-len(p.text))))
 	}
 	p.text = append(p.text, term...)
 	p.ends = append(p.ends, uint32(len(p.text)))

@@ -47,7 +47,7 @@ type extent struct{ terms, tables int }
 // NewStage returns an empty stage.
 func NewStage(limits Limits) *Stage {
 	return &Stage{
-		limits: limits, terms: NewTerms(limits), current: newPart(), spare: newPart(),
+		limits: limits, terms: NewTerms(limits), current: newPart(limits.Memory / 4), spare: newPart(limits.Memory / 4),
 		quads: extsort.NewSpool(limits.TempDir), ids: extsort.NewSpool(limits.TempDir),
 	}
 }
@@ -62,7 +62,7 @@ func (s *Stage) Close() {
 
 // Add adds a table of quads.
 func (s *Stage) Add(table rows.Table) error {
-	if s.current.size() > s.limits.Memory/4 {
+	if s.current.full() {
 		if err := s.finishPart(); err != nil {
 			return err
 		}

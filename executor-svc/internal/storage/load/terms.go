@@ -31,7 +31,7 @@ func NewTerms(limits Limits) *Terms {
 	return &Terms{
 		limits: limits,
 		sorter: extsort.NewSorter(limits.TempDir, limits.Memory/3),
-		ids:    extsort.NewKeySorter(limits.TempDir, limits.Memory/8),
+		ids:    limits.NewSorter(),
 	}
 }
 

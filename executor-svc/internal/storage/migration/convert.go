@@ -19,7 +19,7 @@ import (
 
 // convert copies the old quads, and the terms that they use, into the new tables.
 func (m *migration) convert(ctx context.Context) error {
-	quads, used := extsort.NewKeySorter(m.Limits.TempDir, m.Limits.Memory/3), extsort.NewKeySorter(m.Limits.TempDir, m.Limits.Memory/8)
+	quads, used := m.Limits.NewSorter(), m.Limits.NewSorter()
 	defer quads.Close()
 	defer used.Close()
 	if err := m.readQuads(ctx, quads, used); err != nil {
@@ -127,7 +127,7 @@ func (m *migration) renumber(ctx context.Context, keys *extsort.Cursor[extsort.K
 	done := m.progress.begin("renumbering the quads", 4*m.quads)
 	var last *extsort.KeySorter
 	for range index.Graph {
-		sorter := extsort.NewKeySorter(m.Limits.TempDir, m.Limits.Memory/3)
+		sorter := m.Limits.NewSorter()
 		defer sorter.Close()
 		if err := replaceFirst(ctx, keys, terms.IDs(), done, sorter.Add); err != nil {
 			return err
