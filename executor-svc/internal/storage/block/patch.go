@@ -136,6 +136,12 @@ func (n *node) each(shift int, first int32, visit func(number int32, p *patch)) 
 
 // search returns the first row from a given one on whose key is not below a key, and whether it is that key.
 func search(b *index.Block, from int, key index.Key) (row int, found bool) {
+	// A load of much the same data asks for one row after another.
+	for row := from; row < min(from+2, b.Len()); row++ {
+		if order := b.Key(row).Compare(key); order >= 0 {
+			return row, order == 0
+		}
+	}
 	row = from + sort.Search(b.Len()-from, func(i int) bool {
 		if first := b.Columns[0][from+i]; first != key[0] {
 			return first > key[0]

@@ -35,7 +35,7 @@ type Config struct {
 
 // Run migrates a store, unless another process is first, and returns the version that it found. It logs its progress.
 func Run(ctx context.Context, config Config) (found int64, err error) {
-	m := &migration{Config: config, progress: startProgress(ctx, config.Schema)}
+	m := &migration{Config: config, progress: startProgress(ctx)}
 	defer m.progress.stop()
 	err = config.Server.Transact(ctx, pg.Tx{Long: true}, func(conn *pgx.Conn) (err error) {
 		if err := schema.Lock(ctx, conn, config.Schema); err != nil {
@@ -51,7 +51,7 @@ func Run(ctx context.Context, config Config) (found int64, err error) {
 		return 0, fmt.Errorf("migrate the schema %s to storage format 2: %w", config.Schema, pg.Classify(err))
 	}
 	if m.version != schema.Version {
-		slog.InfoContext(ctx, "migrated to storage format 2", "schema", config.Schema, "quads", m.quads, "terms", m.terms,
+		slog.InfoContext(ctx, "migrated to storage format 2", "quads", m.quads, "terms", m.terms,
 			"took", time.Since(m.progress.began).Round(time.Millisecond).String())
 	}
 	return m.version, nil

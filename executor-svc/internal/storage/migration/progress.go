@@ -6,8 +6,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/schema"
 )
 
 const progressInterval = 5 * time.Second
@@ -27,10 +25,10 @@ type step struct {
 	done  atomic.Int64
 }
 
-func startProgress(ctx context.Context, name schema.Name) *progress {
+func startProgress(ctx context.Context) *progress {
 	p := &progress{began: time.Now()}
 	p.log = func(s *step) {
-		attributes := []any{"schema", name, "step", s.name}
+		attributes := []any{"step", s.name}
 		if s.total > 0 {
 			attributes = append(attributes, "percent", min(100, 100*s.done.Load()/s.total))
 		}
