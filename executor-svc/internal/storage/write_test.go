@@ -195,6 +195,23 @@ func TestASlowUpdateFinishesAndHoldsUpOnlyItsRivals(t *testing.T) {
 	expectQuads(t, r, want...)
 }
 
+func TestTheEarlierOfTwoClaimsDoesNotWait(t *testing.T) {
+	r := open(t, Config{})
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
+	defer cancel()
+	// A later request has claimed everything, and would itself wait for this one.
+	ask[bool](t, r, `INSERT INTO rosie.claim VALUES (1::bigint << 62, now() + interval '1h', '{-1, 0, 0, 0, 0}') RETURNING true`)
+	attempts := 0
+	_, err := r.Write(ctx, func(w index.Writer) error {
+		attempts++
+		time.Sleep(150 * time.Millisecond)
+		return changing(ctx, nil, numbered("a", 1, ""))(w)
+	})
+	if err != nil || attempts != 2 {
+		t.Errorf("after %d attempts: %v", attempts, err)
+	}
+}
+
 func TestWaitingCommitsAreGroupedAndCanBeCancelled(t *testing.T) {
 	r := open(t, Config{Grace: noUpkeep})
 	insert(t, r, numbered("warm", 3, "")...)

@@ -115,7 +115,8 @@ func (w *Writes) Write(ctx context.Context, work func(index.Writer) error) (toke
 		} else if losses >= patientLosses || lost >= patientTime {
 			err = own.stake(ctx, reads)
 		}
-		if err == nil && yielded {
+		// Its own claim may be new and the earlier one, and then the other request will wait for it.
+		if err == nil && yielded && claimed.id < own.rank() {
 			err = awaitClaims(ctx, w.db, []int64{claimed.id})
 		}
 		if err != nil {
