@@ -7,8 +7,10 @@ import (
 )
 
 const (
-	// fanIn is the most runs that are merged at once. Each holds one chunk in memory.
-	fanIn = 32
+	// fanIn is the most runs that are merged at once. Each holds one chunk in memory, so where huge records would make
+	// that more than mergeMemory, fewer are.
+	fanIn       = 32
+	mergeMemory = 64 << 20
 	// maxMarks bounds the index of a run.
 	maxMarks = 4096
 )
@@ -32,7 +34,8 @@ type run[R any] struct {
 	spool *Spool
 	marks []mark[R]
 	// level is how many merges its records have been through.
-	level int
+	level        int
+	largestChunk int
 }
 
 // mark has the place of a chunk, and its first record.
@@ -68,9 +71,19 @@ func (r *runs[R]) fail(err error) {
 // add writes the records of a cursor as a new run.
 func (r *runs[R]) add(records *Cursor[R]) {
 	r.replace(len(r.list), 0, records)
-	for n := len(r.list); r.err == nil && n >= fanIn && r.list[n-fanIn].level == r.list[n-1].level; n = len(r.list) {
-		r.mergeLast(fanIn)
+	width := r.width()
+	for n := len(r.list); r.err == nil && n >= width && r.list[n-width].level == r.list[n-1].level; n = len(r.list) {
+		r.mergeLast(width)
 	}
+}
+
+// width returns how many runs to merge at once.
+func (r *runs[R]) width() int {
+	largest := mergeMemory / fanIn
+	for _, run := range r.list {
+		largest = max(largest, run.largestChunk)
+	}
+	return max(2, mergeMemory/largest)
 }
 
 func (r *runs[R]) mergeLast(n int) {
@@ -109,6 +122,7 @@ func (r *run[R]) write(f *format[R], records *Cursor[R]) error {
 			chunk = f.encode(chunk, &previous, records.Record())
 			previous = *records.Record()
 		}
+		r.largestChunk = max(r.largestChunk, len(chunk))
 		if err := r.spool.Append(chunk); err != nil {
 			return err
 		}
@@ -118,8 +132,8 @@ func (r *run[R]) write(f *format[R], records *Cursor[R]) error {
 
 // sorted returns a cursor over all the runs.
 func (r *runs[R]) sorted() *Cursor[R] {
-	for r.err == nil && len(r.list) > fanIn {
-		r.mergeLast(min(fanIn, len(r.list)-fanIn+1))
+	for width := r.width(); r.err == nil && len(r.list) > width; {
+		r.mergeLast(min(width, len(r.list)-width+1))
 	}
 	if r.err != nil {
 		return &Cursor[R]{err: r.err}

@@ -87,3 +87,23 @@ func TestFailureNeverLooksLikeTheEnd(t *testing.T) {
 		}
 	}
 }
+
+func TestFewerRunsOfHugeRecordsAreMergedAtOnce(t *testing.T) {
+	s := NewSorter(t.TempDir(), 0)
+	defer s.Close()
+	want := [][]byte{make([]byte, mergeMemory/5), {1}, {2}, {3}, {4}, {5}, {6}, {7}, {8}, {9}, {10}}
+	for _, record := range slices.Backward(want) {
+		if err := s.Add(record); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for record, err := range s.Sorted() {
+		if err != nil || !bytes.Equal(record, want[0]) || len(s.runs.list) > 4 {
+			t.Fatalf("got %.1v from %d runs: %v", record[:1], len(s.runs.list), err)
+		}
+		want = want[1:]
+	}
+	if len(want) > 0 {
+		t.Errorf("%d records are missing", len(want))
+	}
+}
