@@ -9,13 +9,15 @@ import (
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
-const chunkSize = 256 << 10
+// chunkSize lets a message just fit the 1 MiB buffer that gRPC clears for any of over 32 KiB.
+const chunkSize = 1<<20 - 64
 
 // Loader stores documents, all or nothing. It is not safe for concurrent use.
 type Loader struct {
 	stream rosiev1.RosieService_LoadClient
 	cancel context.CancelFunc
 	err    error
+	buffer *[chunkSize]byte
 }
 
 // Load starts a load. Add the documents, then Commit; defer Close.
@@ -33,12 +35,14 @@ func (c *Client) Load(ctx context.Context) (*Loader, error) {
 // may be reported by a later Add or by Commit.
 func (l *Loader) Add(document *rosiev1.Document, body io.Reader) error {
 	l.send(&rosiev1.LoadRequest{Part: &rosiev1.LoadRequest_Document{Document: document}})
-	buffer := make([]byte, chunkSize)
+	if l.buffer == nil {
+		l.buffer = new([chunkSize]byte)
+	}
 	for l.err == nil {
-		n, err := body.Read(buffer)
+		n, err := body.Read(l.buffer[:])
 		if n > 0 {
 			// gRPC's stats handlers may hold a message after Send, so each has its own bytes.
-			l.send(&rosiev1.LoadRequest{Part: &rosiev1.LoadRequest_Chunk{Chunk: append([]byte(nil), buffer[:n]...)}})
+			l.send(&rosiev1.LoadRequest{Part: &rosiev1.LoadRequest_Chunk{Chunk: append([]byte(nil), l.buffer[:n]...)}})
 		}
 		if errors.Is(err, io.EOF) {
 			break
