@@ -33,6 +33,8 @@ type Process struct {
 	HTTP, GRPC string
 	// Args and Env may be changed for the next Start.
 	Args, Env []string
+	// Program, if set, is run in the place of [Binary] at the next Start.
+	Program string
 	// DNS, if set, is its only name server.
 	DNS *DNS
 
@@ -90,6 +92,9 @@ func (p *Process) Launch() {
 	defer log.Close()
 	cmd, exited := Command(context.Background(), p.t, p.Env, p.Args...), make(chan struct{})
 	cmd.Stdout, cmd.Stderr = log, log
+	if p.Program != "" {
+		cmd.Path, cmd.Args[0] = p.Program, p.Program
+	}
 	if p.DNS != nil {
 		p.DNS.serveTo(cmd)
 	}
