@@ -16,6 +16,7 @@ const quickGrace = 500 * time.Millisecond
 
 // leftOver counts the rows and the terms beyond those of the latest state's blocks.
 const leftOver = `SELECT (SELECT count(*) FROM rosie.quad_block) - (SELECT count(*) FROM rosie.fence WHERE died IS NULL)
+	+ (SELECT count(*) FROM rosie.packed_block) - (SELECT count(*) FROM rosie.fence WHERE died IS NULL AND ord < 2)
 	+ (SELECT count(*) FROM rosie.log WHERE cardinality(s) + cardinality(dropped_ids) > 0)
 	+ (SELECT count(term) FROM rosie.term_page, unnest(terms) term) - (SELECT coalesce(sum(size), 0) FROM rosie.fence WHERE died IS NULL AND ord = 5)
 	+ (SELECT garbage FROM rosie.commit ORDER BY number DESC LIMIT 1)`

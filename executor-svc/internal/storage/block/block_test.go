@@ -36,14 +36,23 @@ func keysOf(b *index.Block) (keys []index.Key) {
 	return keys
 }
 
+func expectRoundTrips(t *testing.T, keys []index.Key) {
+	t.Helper()
+	id, b, err := DecodeRow(fields(AppendRow(nil, 7, keys)))
+	if err != nil || id != 7 || !slices.Equal(keysOf(&b.Block), keys) {
+		t.Errorf("%v came back as block %d with %v, %v", keys, id, b, err)
+	}
+	id, b, err = DecodePackedRow(fields(AppendPackedRow(nil, 7, keys)))
+	if err != nil || id != 7 || !slices.Equal(keysOf(&b.Block), keys) {
+		t.Errorf("%v was unpacked as block %d with %v, %v", keys, id, b, err)
+	}
+}
+
 func TestRowsComeBackAtTheEdgesOfEachWidth(t *testing.T) {
 	for _, span := range []value.ID{0, 1, math.MaxUint16 - 1, math.MaxUint16, math.MaxUint16 + 1, math.MaxUint32, math.MaxUint32 + 1, value.Max} {
 		for _, low := range []value.ID{0, (value.Max - span) / 3, value.Max - span} {
 			keys := []index.Key{{low, low + span, 0, low}, {low + span, low, 0, low + span/2}}
-			id, b, err := DecodeRow(fields(AppendRow(nil, 7, keys)))
-			if err != nil || id != 7 || !slices.Equal(keysOf(&b.Block), keys) {
-				t.Errorf("%v came back as block %d with %v, %v", keys, id, b, err)
-			}
+			expectRoundTrips(t, keys)
 		}
 	}
 }
@@ -51,6 +60,7 @@ func TestRowsComeBackAtTheEdgesOfEachWidth(t *testing.T) {
 func FuzzDecodeRow(f *testing.F) {
 	f.Add(AppendRow(nil, 1, nil))
 	f.Add(AppendRow(nil, 2, []index.Key{{1, 2, 3, 0}, {1, 9, 1 << 20, 1 << 60}}))
+	f.Add(AppendPackedRow(nil, 3, []index.Key{{1, 2, 3, 0}, {1, 9, 1 << 20, 1 << 60}}))
 	f.Add((&Fence{Block: 1, High: End}).AppendRow(nil, 1)[:122])
 	f.Fuzz(func(t *testing.T, row []byte) {
 		if fence, err := DecodeFence(fields(row)); err == nil && fence.Order >= Orders {
@@ -58,15 +68,16 @@ func FuzzDecodeRow(f *testing.F) {
 		}
 		_, b, err := DecodeRow(fields(row))
 		if err != nil {
+			_, b, err = DecodePackedRow(fields(row))
+		}
+		if err != nil {
 			return
 		}
 		keys := keysOf(&b.Block)
 		if slices.ContainsFunc(keys, func(k index.Key) bool { return k[0]|k[1]|k[2]|k[3] < 0 }) {
 			return
 		}
-		if _, again, err := DecodeRow(fields(AppendRow(nil, 1, keys))); err != nil || !slices.Equal(keysOf(&again.Block), keys) {
-			t.Errorf("%v came back as %v, %v", keys, again, err)
-		}
+		expectRoundTrips(t, keys)
 	})
 }
 

@@ -191,11 +191,7 @@ const overhead = 128
 func FromKeys(keys []index.Key) *Decoded {
 	b := &Decoded{bytes: overhead}
 	for c := 0; c < 4 && len(keys) > 0; c++ {
-		same := 1
-		for same < len(keys) && keys[same][c] == keys[0][c] {
-			same++
-		}
-		if same == len(keys) {
+		if isRepeated(keys, c) {
 			b.repeat(c, len(keys), keys[0][c])
 			continue
 		}
@@ -205,6 +201,15 @@ func FromKeys(keys []index.Key) *Decoded {
 		}
 	}
 	return b
+}
+
+func isRepeated(keys []index.Key, column int) bool {
+	for i := range keys {
+		if keys[i][column] != keys[0][column] {
+			return false
+		}
+	}
+	return true
 }
 
 func (b *Decoded) allocate(column, size int) []value.ID {

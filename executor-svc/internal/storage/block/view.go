@@ -18,6 +18,8 @@ type View struct {
 	*Tree
 	Cache  *Cache
 	Source db.Querier
+	// Packed is whether its order IsPacked.
+	Packed bool
 }
 
 var noKeys = new(Decoded)
@@ -94,8 +96,12 @@ func (v *View) fetch(ctx context.Context, numbers []int32, missed []int, out []*
 		ids[j] = v.ID(numbers[i])
 	}
 	fetched := make(map[int64]*Decoded, len(ids))
-	err := v.Source.Query(ctx, db.SQL(`SELECT * FROM rosie.quad_block WHERE id = ANY ($1::bigint[])`, ids).Each(func(row [][]byte) error {
-		id, b, err := DecodeRow(row)
+	sql, decode := `SELECT * FROM rosie.quad_block WHERE id = ANY ($1::bigint[])`, DecodeRow
+	if v.Packed {
+		sql, decode = `SELECT * FROM rosie.packed_block WHERE id = ANY ($1::bigint[])`, DecodePackedRow
+	}
+	err := v.Source.Query(ctx, db.SQL(sql, ids).Each(func(row [][]byte) error {
+		id, b, err := decode(row)
 		fetched[id] = b
 		return err
 	}))

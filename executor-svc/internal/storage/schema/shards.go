@@ -71,7 +71,7 @@ func Distribute(ctx context.Context, conn *pgx.Conn, name Name) error {
 	if err := createViews(ctx, conn, name, true); err != nil {
 		return err
 	}
-	for _, t := range [...]struct{ table, key string }{{"quad_block", "id"}, {"term_page", "first"}, {"long_term", "id"}} {
+	for _, t := range [...]struct{ table, key string }{{"quad_block", "id"}, {"packed_block", "id"}, {"term_page", "first"}, {"long_term", "id"}} {
 		if _, err := conn.Exec(ctx, `SELECT create_distributed_table($1::text::regclass, $2)`, string(name)+"."+t.table, t.key); err != nil {
 			return fmt.Errorf("distribute %s.%s: %w", name, t.table, err)
 		}

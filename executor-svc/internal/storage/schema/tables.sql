@@ -40,6 +40,12 @@ CREATE TABLE rosie.quad_block (
     short3 smallint[], int3 integer[], long3 bigint[]
 );
 
+-- The blocks of the orders PSOG and POSG again, in a form that is quick to send. See block.AppendPackedRow.
+CREATE TABLE rosie.packed_block (
+    id bigint PRIMARY KEY,
+    data bytea NOT NULL
+);
+
 -- A block holds the keys of its order from low up to, and without, high. It belongs to the generations from born up to,
 -- and without, died. The blocks of one generation and order leave no gap. An order without any is empty.
 CREATE TABLE rosie.fence (
@@ -101,10 +107,10 @@ BEGIN
     FOR c IN SELECT attrelid::regclass AS relation, relname, attname
         FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid
         WHERE relnamespace = current_setting('storage.schema')::regnamespace AND attnum > 0 AND attlen < 0
-            AND relname IN ('log', 'quad_block', 'term_page', 'long_term')
+            AND relname IN ('log', 'quad_block', 'packed_block', 'term_page', 'long_term')
     LOOP
         EXECUTE format('ALTER TABLE %s ALTER %I SET STATISTICS 0', c.relation, c.attname);
-        IF c.relname = 'quad_block' THEN
+        IF c.relname IN ('quad_block', 'packed_block') THEN
             EXECUTE format('ALTER TABLE %s ALTER %I SET STORAGE PLAIN', c.relation, c.attname);
         ELSIF 'lz4' IN (SELECT unnest(enumvals) FROM pg_settings WHERE name = 'default_toast_compression') THEN
             EXECUTE format('ALTER TABLE %s ALTER %I SET COMPRESSION lz4', c.relation, c.attname);

@@ -51,7 +51,7 @@ func (f *Follower) Reader(state *State, draft Draft) *Reader {
 		draft.Source = f.DB
 	}
 	for order, tree := range draft.Trees {
-		r.views[order] = block.View{Tree: tree, Cache: f.Caches.Blocks, Source: draft.Source}
+		r.views[order] = block.View{Tree: tree, Cache: f.Caches.Blocks, Source: draft.Source, Packed: block.IsPacked(index.Order(order))}
 	}
 	return r
 }

@@ -125,7 +125,7 @@ func (w *Writes) sweep(ctx context.Context) (generation int64, err error) {
 	if err == nil && deleted > 0 {
 		// Autovacuum may take minutes to come, and the tables would grow meanwhile.
 		_, err := w.db.Server.Pool().Exec(ctx, w.db.Schema.Qualify(`VACUUM (SKIP_LOCKED)
-			rosie.quad_block, rosie.fence, rosie.term_page, rosie.long_term, rosie.log, rosie.allotment, rosie.claim`))
+			rosie.quad_block, rosie.packed_block, rosie.fence, rosie.term_page, rosie.long_term, rosie.log, rosie.allotment, rosie.claim`))
 		if err != nil && ctx.Err() == nil {
 			slog.DebugContext(ctx, "space is left for autovacuum to free", "error", pg.Classify(err))
 		}
@@ -145,7 +145,7 @@ func sweepBlocks(ctx context.Context, conn *db.Conn, generation int64) error {
 			return nil
 		}))
 		if err == nil && len(ids) > 0 {
-			err = conn.Query(ctx, deleteBlocks(ids))
+			err = conn.Query(ctx, deleteBlocks(ids)...)
 		}
 		if err != nil || len(ids) < batch {
 			return err

@@ -238,17 +238,20 @@ func (r *Rewrite) apply(ctx context.Context, order index.Order, next func() ([]b
 // replace gives an order the tree that is built.
 func (r *Rewrite) replace(order index.Order, build func(block.Sink) (*block.Tree, error)) error {
 	var made []int64
-	rows := r.conn.CopyTo("rosie.quad_block")
+	rows, packed := r.conn.CopyTo("rosie.quad_block"), r.conn.CopyTo("rosie.packed_block")
 	tree, err := build(block.Sink{MaxKeys: r.writes.config.BlockKeys, Store: func(keys []index.Key) (int64, error) {
 		id := r.lastBlock.Add(1)
 		made, rows.Rows = append(made, id), block.AppendRow(rows.Rows, id, keys)
-		return id, rows.Pace()
+		if block.IsPacked(order) {
+			packed.Rows = block.AppendPackedRow(packed.Rows, id, keys)
+		}
+		return id, cmp.Or(rows.Pace(), packed.Pace())
 	}})
 	if err != nil {
-		_ = rows.Wait() // The first error says more.
+		_, _ = rows.Wait(), packed.Wait() // The first error says more.
 		return err
 	}
-	if err := rows.Flush(); err != nil {
+	if err := cmp.Or(rows.Flush(), packed.Flush()); err != nil {
 		return err
 	}
 	r.mutex.Lock()
@@ -350,7 +353,7 @@ func (r *Rewrite) writeFences(ctx context.Context) (born []block.Fence, err erro
 	}
 	statements := []db.Statement{db.SQL(`UPDATE rosie.fence SET died = $2::bigint WHERE block = ANY ($1::bigint[])`, retired, generation)}
 	if superseded := slices.DeleteFunc(r.made, func(id int64) bool { return kept[id] }); len(superseded) > 0 {
-		statements = append(statements, deleteBlocks(superseded))
+		statements = append(statements, deleteBlocks(superseded)...)
 	}
 	if err := r.conn.Query(ctx, statements...); err != nil {
 		return nil, err
@@ -365,8 +368,11 @@ func (r *Rewrite) writeFences(ctx context.Context) (born []block.Fence, err erro
 	return born, rows.Flush()
 }
 
-func deleteBlocks(ids []int64) db.Statement {
-	return db.SQL(`DELETE FROM rosie.quad_block WHERE id = ANY ($1::bigint[])`, ids)
+func deleteBlocks(ids []int64) []db.Statement {
+	return []db.Statement{
+		db.SQL(`DELETE FROM rosie.quad_block WHERE id = ANY ($1::bigint[])`, ids),
+		db.SQL(`DELETE FROM rosie.packed_block WHERE id = ANY ($1::bigint[])`, ids),
+	}
 }
 
 // reservedTerms is the snapshot.DraftTerms of a rewrite. Its pages are cached apart, as they may never be committed.
