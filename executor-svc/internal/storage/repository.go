@@ -73,8 +73,8 @@ func (c Config) withDefaults() Config {
 func (c Config) writes() write.Config {
 	return write.Config{
 		BlockKeys: c.BlockKeys, MergeAt: 4096, MaxBacklog: c.MaxBacklog, MaxQuads: c.MaxLoggedQuads, MaxBytes: 32 << 20, TempDir: c.TempDir,
-		Large: func(ctx context.Context, r *write.Rewrite, work func(index.Writer) error) error {
-			return load.Transact(ctx, r, c.loads(), work)
+		Large: func(_ context.Context, r *write.Rewrite, work func(index.Writer) error) error {
+			return load.Transact(r, c.loads(), work)
 		},
 	}
 }

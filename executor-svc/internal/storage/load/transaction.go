@@ -16,7 +16,7 @@ import (
 )
 
 // Transact runs a transaction of any size within a rewrite.
-func Transact(ctx context.Context, r *write.Rewrite, limits Limits, work func(index.Writer) error) error {
+func Transact(r *write.Rewrite, limits Limits, work func(index.Writer) error) error {
 	t := &transaction{
 		rewrite: r, limits: limits, dictionary: NewDictionary(r, limits),
 		removals: NewQuadFile(limits), additions: NewQuadFile(limits),
