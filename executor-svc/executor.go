@@ -6,15 +6,17 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/adaptive"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/embedded"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/engine"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/server"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
@@ -36,14 +38,14 @@ type Config struct {
 	Schema string
 	// Connections is the most connections to hold to each server.
 	Connections int
-	// AsIfSharded plans and writes as on Citus, to test that on one server.
-	AsIfSharded bool
-	// TinyBlocks keeps and reads even the smallest data in blocks, to test that.
+	// TinyBlocks has blocks of a few quads, and merges the log after every write.
 	TinyBlocks bool
 	// Strategy is for requests that name none.
 	Strategy rosiev1.Strategy
-	// QueryMemory is the bytes that one query may hold, and TermCache those of the cache that all share.
-	QueryMemory, TermCache int64
+	// QueryMemory is the bytes that one query may hold, and Memory those of all together.
+	QueryMemory, Memory int64
+	// BlockCache and TermCache are the bytes of the caches.
+	BlockCache, TermCache int64
 	// MaxPatterns is the most triple patterns in a query.
 	MaxPatterns int
 	// Remote calls other endpoints for SERVICE. If it is nil, none is allowed.
@@ -58,7 +60,9 @@ func DefaultConfig() Config {
 		MaxStandbyLag: 10 * time.Second,
 		Strategy:      rosiev1.Strategy_STRATEGY_ADAPTIVE,
 		QueryMemory:   512 << 20,
-		TermCache:     128 << 20,
+		Memory:        4 << 30,
+		BlockCache:    2 << 30,
+		TermCache:     1 << 30,
 		MaxPatterns:   1000,
 	}
 }
@@ -75,18 +79,13 @@ func Run(ctx context.Context, config Config) error {
 			executorv1.RegisterExecutorServiceServer(g, service)
 		})
 	})
-	err := withStore(ctx, config, func(err error) { starting.set(nil, err) }, func(s *store.Store, tempDir string) (err error) {
-		service.Store = s
-		service.Engine, err = engine.New(s, plannerv1.NewPlannerServiceClient(config.Planner), engine.Config{
-			Strategy:    config.Strategy,
-			QueryMemory: config.QueryMemory,
-			TermCache:   config.TermCache,
-			MaxPatterns: config.MaxPatterns,
-			TempDir:     tempDir,
-			Remote:      config.Remote,
+	err := withStore(ctx, config, func(err error) { starting.set(nil, err) }, func(s *storage.Repository, tempDir string) (err error) {
+		service.Engine = &engine.Engine{Repository: s}
+		service.Engine.Solver, err = adaptive.NewSolver(plannerv1.NewPlannerServiceClient(config.Planner), adaptive.Config{
+			Strategy: config.Strategy, QueryMemory: config.QueryMemory, Memory: config.Memory, Cores: runtime.GOMAXPROCS(0),
+			MaxPatterns: config.MaxPatterns, TempDir: tempDir, Remote: config.Remote,
 		})
 		if err == nil {
-			service.Engine.Warm(ctx)
 			starting.set(s, nil)
 			_ = serving.Wait() // Its error is returned below.
 		}
@@ -100,14 +99,14 @@ func Run(ctx context.Context, config Config) error {
 // Migrate creates the schema or brings it up to date, as Run does too, and like Run waits for PostgreSQL.
 // It returns the version that it found, which is 0 if there was no schema, and the version that the schema has now.
 func Migrate(ctx context.Context, config Config) (found, now int64, err error) {
-	err = withStore(ctx, config, func(error) {}, func(s *store.Store, _ string) error {
+	err = withStore(ctx, config, func(error) {}, func(s *storage.Repository, _ string) error {
 		found, now = s.Migration().Found, s.Migration().Now
 		return nil
 	})
 	return found, now, err
 }
 
-func withStore(ctx context.Context, config Config, away func(error), use func(s *store.Store, tempDir string) error) (err error) {
+func withStore(ctx context.Context, config Config, away func(error), use func(s *storage.Repository, tempDir string) error) (err error) {
 	dsn, tempDir := config.Postgres, ""
 	if dsn == "" {
 		own, startErr := embedded.Start(ctx, config.DataDir)
@@ -121,11 +120,15 @@ func withStore(ctx context.Context, config Config, away func(error), use func(s 
 			return err
 		}
 	}
-	s, err := awaitStore(ctx, store.Config{
+	stored := storage.Config{
 		DSN: dsn, Standbys: config.Standbys, MaxStandbyLag: config.MaxStandbyLag,
 		Schema: config.Schema, Connections: config.Connections, TempDir: tempDir,
-		AsIfSharded: config.AsIfSharded, TinyBlocks: config.TinyBlocks,
-	}, away)
+		BlockCache: config.BlockCache, TermCache: config.TermCache,
+	}
+	if config.TinyBlocks {
+		stored = stored.TinyBlocks()
+	}
+	s, err := awaitStore(ctx, stored, away)
 	if err != nil {
 		return err
 	}

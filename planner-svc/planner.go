@@ -18,8 +18,10 @@ type Config struct {
 	Endpoint rpc.Endpoint
 	// BoundScale scales the upper bounds of the paper's strategy down. The lower it is, the less is materialized.
 	BoundScale float64
-	// MaterializeEveryStep makes the strategies that replan do so after every pattern. It is for tests.
+	// MaterializeEveryStep makes the strategies that replan do so after every pattern.
 	MaterializeEveryStep bool
+	// PlanOnce makes the adaptive strategy run its first order, with no samples and no checkpoints.
+	PlanOnce bool
 }
 
 // DefaultConfig returns the default settings.
@@ -27,7 +29,7 @@ func DefaultConfig() Config { return Config{BoundScale: 0.01} }
 
 // Run serves until ctx ends.
 func Run(ctx context.Context, config Config) error {
-	s := &server{settings: plan.Settings{BoundScale: config.BoundScale, MaterializeEveryStep: config.MaterializeEveryStep}}
+	s := &server{settings: plan.Settings{BoundScale: config.BoundScale, MaterializeEveryStep: config.MaterializeEveryStep, PlanOnce: config.PlanOnce}}
 	return rpc.Serve(ctx, config.Endpoint, func(g grpc.ServiceRegistrar) { plannerv1.RegisterPlannerServiceServer(g, s) })
 }
 

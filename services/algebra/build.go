@@ -87,6 +87,11 @@ func Distinct(input *algebrav1.Node) *algebrav1.Node {
 	return &algebrav1.Node{Op: &algebrav1.Node_Distinct{Distinct: &algebrav1.Distinct{Input: input}}}
 }
 
+// Group returns a solution for each group of input.
+func Group(input *algebrav1.Node, keys []string, aggregates ...*algebrav1.Aggregate) *algebrav1.Node {
+	return &algebrav1.Node{Op: &algebrav1.Node_Group{Group: &algebrav1.Group{Input: input, Keys: keys, Aggregates: aggregates}}}
+}
+
 // Slice returns a stretch of input. A nil limit is none.
 func Slice(input *algebrav1.Node, offset uint64, limit *uint64) *algebrav1.Node {
 	return &algebrav1.Node{Op: &algebrav1.Node_Slice{Slice: &algebrav1.Slice{Input: input, Offset: offset, Limit: limit}}}
@@ -111,6 +116,34 @@ func Call(function algebrav1.Function, arguments ...*algebrav1.Expression) *alge
 // Exists returns EXISTS of a pattern.
 func Exists(pattern *algebrav1.Node) *algebrav1.Expression {
 	return &algebrav1.Expression{Kind: &algebrav1.Expression_Exists{Exists: pattern}}
+}
+
+// Not returns the negation of a condition.
+func Not(e *algebrav1.Expression) *algebrav1.Expression {
+	return Call(algebrav1.Function_FUNCTION_NOT, e)
+}
+
+// Negated returns the condition of which e is the negation, or nil.
+func Negated(e *algebrav1.Expression) *algebrav1.Expression {
+	if e.GetCall().GetFunction() != algebrav1.Function_FUNCTION_NOT {
+		return nil
+	}
+	return e.GetCall().GetArguments()[0]
+}
+
+// SameTerm returns the condition that two expressions are one term.
+func SameTerm(a, b *algebrav1.Expression) *algebrav1.Expression {
+	return Call(algebrav1.Function_FUNCTION_SAME_TERM, a, b)
+}
+
+// Equality returns the two sides of a condition that could be the key of a hash join, and the variables of each.
+func Equality(e *algebrav1.Expression) (sides []*algebrav1.Expression, vars [2]Vars, ok bool) {
+	function, sides := e.GetCall().GetFunction(), e.GetCall().GetArguments()
+	if function != algebrav1.Function_FUNCTION_EQUAL && function != algebrav1.Function_FUNCTION_SAME_TERM || Volatile(e) || ExistsPatterns(e) != nil {
+		return nil, vars, false
+	}
+	vars = [2]Vars{ExpressionVariables(sides[0]), ExpressionVariables(sides[1])}
+	return sides, vars, len(vars[0]) > 0 && len(vars[1]) > 0
 }
 
 // And returns the conjunction of some conditions, or nil if there are none.

@@ -27,7 +27,14 @@ func FormatExpression(e *algebrav1.Expression) string {
 	return p.String()
 }
 
-// FormatPattern returns n on one line, without its Method. It is meant for a Triple, Path, Table or Range.
+// FormatVariables returns some variables as SPARQL writes them.
+func FormatVariables(names []string) string {
+	var p printer
+	p.variables(names)
+	return strings.TrimPrefix(p.String(), " ")
+}
+
+// FormatPattern returns n on one line, without its Method. It is meant for a Triple, Path or Table.
 func FormatPattern(n *algebrav1.Node) string {
 	p := printer{oneLine: true}
 	p.branches(p.operator(n))
@@ -124,6 +131,7 @@ func (p *printer) operator(n *algebrav1.Node) []*algebrav1.Node {
 		p.path(op.Path.GetExpression(), false)
 		p.write(" ")
 		p.slot(op.Path.GetObject())
+		p.graph(op.Path.GetGraph())
 	case *algebrav1.Node_Join:
 		p.write("Join")
 		return op.Join.GetInputs()
@@ -151,9 +159,6 @@ func (p *printer) operator(n *algebrav1.Node) []*algebrav1.Node {
 		p.write("Table ", strconv.Itoa(int(op.Table.GetId())))
 		p.variables(op.Table.GetVariables())
 		p.write(" (", countRows(op.Table.GetRows()), ")")
-	case *algebrav1.Node_Range:
-		p.write("Range ?", op.Range.GetVariable(), ": ")
-		p.expressions(op.Range.GetComparisons(), " && ", false)
 	case nil:
 		p.write("(none)")
 	default:

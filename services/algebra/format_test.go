@@ -13,31 +13,23 @@ func TestFormatOfPlans(t *testing.T) {
 		Subject: VariableSlot("s"), Predicate: TermSlot(rdf.IRI("e:p")), Object: VariableSlot("o"), Graph: VariableSlot("g"),
 	})
 	table := Table(&algebrav1.Table{Id: 2, Variables: []string{"s"}, Rows: 40})
-	inRange := &algebrav1.Node{Op: &algebrav1.Node_Range{Range: &algebrav1.Range{
-		Variable: "o",
-		Comparisons: []*algebrav1.Expression{
-			Call(algebrav1.Function_FUNCTION_GREATER, Variable("o"), Constant(rdf.Typed("1", rdf.XSDInteger))),
-			Call(algebrav1.Function_FUNCTION_LESS, Variable("o"), Constant(rdf.Typed("2.5", rdf.XSDDecimal))),
-		},
-	}}}
-	probe := WithMethod(triple, algebrav1.Method_METHOD_PROBE)
-	absent := Call(algebrav1.Function_FUNCTION_NOT, Exists(Join(table, probe)))
+	nested := WithMethod(triple, algebrav1.Method_METHOD_NESTED)
+	absent := Call(algebrav1.Function_FUNCTION_NOT, Exists(Join(table, nested)))
 	malformed := &algebrav1.Node{Op: &algebrav1.Node_Values{
 		Values: &algebrav1.Values{Variables: []string{"v"}, Rows: &algebrav1.Rows{Count: 1}},
 	}}
 
 	for _, c := range []struct{ got, want string }{
-		{FormatPattern(probe), "?s <e:p> ?o in ?g"},
-		{FormatPattern(inRange), `Range ?o: ?o > 1 && ?o < "2.5"^^xsd:decimal`},
+		{FormatPattern(nested), "?s <e:p> ?o in ?g"},
 		{FormatPattern(malformed), "Values ?v: malformed table of terms"},
-		{FormatExpression(absent), "!EXISTS { Join { Table 2 ?s (40 rows) } { ?s <e:p> ?o in ?g [probe] } }"},
+		{FormatExpression(absent), "!EXISTS { Join { Table 2 ?s (40 rows) } { ?s <e:p> ?o in ?g [nested] } }"},
 		{Format(nil), "(none)"},
 		{Format(WithMethod(Filter(table, absent), algebrav1.Method_METHOD_HASH)), `Filter !EXISTS [hash]
   Table 2 ?s (40 rows)
   Exists
     Join
       Table 2 ?s (40 rows)
-      ?s <e:p> ?o in ?g [probe]`},
+      ?s <e:p> ?o in ?g [nested]`},
 	} {
 		if c.got != c.want {
 			t.Errorf("got:\n%s\nwant:\n%s", c.got, c.want)

@@ -6,37 +6,6 @@ import (
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 )
 
-// Vars is a set of variables in order of first appearance. Its methods never change their receiver.
-type Vars []string
-
-// Has reports whether name is in the set.
-func (v Vars) Has(name string) bool { return slices.Contains(v, name) }
-
-// With returns the union of v and some names.
-func (v Vars) With(names ...string) Vars { return slices.Clip(v).add(names...) }
-
-func (v Vars) add(names ...string) Vars {
-	for _, name := range names {
-		if !v.Has(name) {
-			v = append(v, name)
-		}
-	}
-	return v
-}
-
-// Only returns the variables of v that other has too.
-func (v Vars) Only(other Vars) Vars {
-	return slices.DeleteFunc(slices.Clone(v), func(name string) bool { return !other.Has(name) })
-}
-
-// Without returns the variables of v that other lacks.
-func (v Vars) Without(other Vars) Vars { return slices.DeleteFunc(slices.Clone(v), other.Has) }
-
-// Within reports whether other has every variable of v.
-func (v Vars) Within(other Vars) bool {
-	return !slices.ContainsFunc(v, func(name string) bool { return !other.Has(name) })
-}
-
 // Scope is the variables of a node's solutions.
 type Scope struct {
 	// Possible has those that some solution may bind, and Certain those that every solution does.
@@ -53,9 +22,6 @@ func ScopeOf(n *algebrav1.Node) Scope {
 	switch op := n.GetOp().(type) {
 	case *algebrav1.Node_Triple, *algebrav1.Node_Path:
 		vars := SlotVariables(Slots(n))
-		return Scope{vars, vars}
-	case *algebrav1.Node_Range:
-		vars := Vars{op.Range.GetVariable()}
 		return Scope{vars, vars}
 	case *algebrav1.Node_Table:
 		return Scope{op.Table.GetVariables(), op.Table.GetCertain()}
@@ -93,7 +59,7 @@ func scopeAbove(n *algebrav1.Node, s Scope) Scope {
 		s.Possible = s.Possible.With(ScopeOf(op.LeftJoin.GetRight()).Possible...)
 	case *algebrav1.Node_Extend:
 		s.Possible = s.Possible.With(op.Extend.GetVariable())
-		if value := op.Extend.GetExpression(); value.GetTerm() != "" || s.Certain.Has(value.GetVariable()) {
+		if Total(op.Extend.GetExpression(), s.Certain) {
 			s.Certain = s.Certain.With(op.Extend.GetVariable())
 		}
 	case *algebrav1.Node_Graph:
@@ -108,6 +74,11 @@ func scopeAbove(n *algebrav1.Node, s Scope) Scope {
 		s = Scope{s.Possible.Only(op.Project.GetVariables()), s.Certain.Only(op.Project.GetVariables())}
 	}
 	return s
+}
+
+// Total reports whether e has a value for every solution that binds some variables.
+func Total(e *algebrav1.Expression, certain Vars) bool {
+	return e.GetTerm() != "" || certain.Has(e.GetVariable())
 }
 
 // SlotVariables returns the variables in some slots.
@@ -181,8 +152,9 @@ func Repeatable(n *algebrav1.Node) bool {
 			repeatable = false
 		}
 		for _, aggregate := range n.GetGroup().GetAggregates() {
-			// The others depend on the order of their input: by choice, by ties, or by rounding.
-			repeatable = repeatable && aggregate.GetFunction() == algebrav1.SetFunction_SET_FUNCTION_COUNT
+			// These two depend on the order of their input.
+			function := aggregate.GetFunction()
+			repeatable = repeatable && function != algebrav1.SetFunction_SET_FUNCTION_SAMPLE && function != algebrav1.SetFunction_SET_FUNCTION_GROUP_CONCAT
 		}
 	})
 	return repeatable
@@ -191,4 +163,16 @@ func Repeatable(n *algebrav1.Node) bool {
 // CallsVariableEndpoint reports whether n has a SERVICE that needs the solutions before it to name its endpoint.
 func CallsVariableEndpoint(n *algebrav1.Node) bool {
 	return n.GetService().GetEndpoint().GetVariable() != "" || slices.ContainsFunc(Inputs(n), CallsVariableEndpoint)
+}
+
+// SplitConditions returns the conjuncts that read only some variables and are not volatile, and the others.
+func SplitConditions(condition *algebrav1.Expression, vars Vars) (within, others []*algebrav1.Expression) {
+	for _, e := range Conjuncts(condition) {
+		if ExpressionVariables(e).Within(vars) && !Volatile(e) {
+			within = append(within, e)
+		} else {
+			others = append(others, e)
+		}
+	}
+	return within, others
 }

@@ -2,6 +2,7 @@ package algebra
 
 import (
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
 // Inputs returns the nodes directly below n, without the patterns of its EXISTS expressions.
@@ -64,7 +65,7 @@ func Slots(n *algebrav1.Node) []*algebrav1.Slot {
 	case *algebrav1.Node_Triple:
 		return TripleSlots(op.Triple)
 	case *algebrav1.Node_Path:
-		return []*algebrav1.Slot{op.Path.GetSubject(), nil, op.Path.GetObject()}
+		return []*algebrav1.Slot{op.Path.GetSubject(), nil, op.Path.GetObject(), op.Path.GetGraph()}
 	case *algebrav1.Node_Graph:
 		return []*algebrav1.Slot{op.Graph.GetName()}
 	case *algebrav1.Node_Service:
@@ -112,12 +113,24 @@ func ExistsPatterns(e *algebrav1.Expression) []*algebrav1.Node {
 
 // WithMethod returns a copy of n, sharing its parts, that is joined by another method.
 func WithMethod(n *algebrav1.Node, method algebrav1.Method) *algebrav1.Node {
-	return &algebrav1.Node{Op: n.GetOp(), Method: method, Pattern: n.GetPattern()}
+	return &algebrav1.Node{Op: n.GetOp(), Method: method, Pattern: n.GetPattern(), EstimatedRows: n.GetEstimatedRows()}
 }
 
 // MapInputs is Map for the inputs alone.
 func MapInputs(n *algebrav1.Node, replace func(*algebrav1.Node) *algebrav1.Node) *algebrav1.Node {
 	return Map(n, replace, func(e *algebrav1.Expression) *algebrav1.Expression { return e })
+}
+
+// WithFirstInput returns a copy of n with another first input.
+func WithFirstInput(n, first *algebrav1.Node) *algebrav1.Node {
+	replaced := false
+	return MapInputs(n, func(input *algebrav1.Node) *algebrav1.Node {
+		if replaced {
+			return input
+		}
+		replaced = true
+		return first
+	})
 }
 
 // MapBelow is Map for the inputs and the patterns of EXISTS.
@@ -153,13 +166,11 @@ func Map(
 	case *algebrav1.Node_Minus:
 		out.Op = Minus(in[0], in[1]).GetOp()
 	case *algebrav1.Node_Filter:
-		out.Op = &algebrav1.Node_Filter{Filter: &algebrav1.Filter{
-			Input: in[0], Condition: mapped(op.Filter.GetCondition()), InExecutor: op.Filter.GetInExecutor(),
-		}}
+		out.Op = &algebrav1.Node_Filter{Filter: &algebrav1.Filter{Input: in[0], Condition: mapped(op.Filter.GetCondition())}}
 	case *algebrav1.Node_Extend:
 		out.Op = Extend(in[0], op.Extend.GetVariable(), mapped(op.Extend.GetExpression())).GetOp()
 	case *algebrav1.Node_Graph:
-		out.Op = Graph(op.Graph.GetName(), in[0]).GetOp()
+		out.Op = &algebrav1.Node_Graph{Graph: &algebrav1.Graph{Name: op.Graph.GetName(), Input: in[0], Active: op.Graph.GetActive()}}
 	case *algebrav1.Node_Group:
 		group := &algebrav1.Group{Input: in[0], Keys: op.Group.GetKeys()}
 		for _, a := range op.Group.GetAggregates() {
@@ -207,4 +218,17 @@ func MapExists(e *algebrav1.Expression, pattern func(*algebrav1.Node) *algebrav1
 		}
 		return Exists(pattern(e.GetExists()))
 	})
+}
+
+// TemplateParts returns the variables of a template, and its terms apart from blank nodes.
+func TemplateParts(triples []*algebrav1.Triple) (vars Vars, terms []rdf.Term) {
+	for _, triple := range triples {
+		vars = vars.add(SlotVariables(TripleSlots(triple))...)
+		for _, slot := range TripleSlots(triple) {
+			if term := rdf.Term(slot.GetTerm()); term != "" && term.Kind() != rdf.KindBlank {
+				terms = append(terms, term)
+			}
+		}
+	}
+	return vars, terms
 }

@@ -1,176 +1,99 @@
-// Package engine runs queries and updates: it asks the planner for steps, has PostgreSQL run as much of each as
-// compiles to SQL, and does the rest itself on batches of ids.
-//
-// An operator is a method of [run] that evaluates its input and pushes tables to an emit function, so a slow reader
-// holds up everything back to the statement that delivers the rows. Ids become terms only for expressions and at the
-// very end.
+// Package engine answers queries and runs updates on a repository. It opens the snapshot or the transaction, has package
+// adaptive find the solutions, and turns them into the answer that the query's form asks for.
 package engine
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"os"
-	"runtime"
+	"sync/atomic"
 	"time"
 
-	"go.opentelemetry.io/otel"
+	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/expr"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/rewrite"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/store/sqlgen"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/table"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/adaptive"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/update"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
-	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
-	"github.com/rosie-sparql/rosie/services/fault"
-	"github.com/rosie-sparql/rosie/services/remote"
 )
-
-const instrumentation = "github.com/rosie-sparql/rosie/executor-svc"
-
-var tracer = otel.Tracer(instrumentation)
-
-// Config is an engine's settings.
-type Config struct {
-	// Strategy is for requests that name none.
-	Strategy rosiev1.Strategy
-	// QueryMemory and TermCache are in bytes.
-	QueryMemory, TermCache int64
-	MaxPatterns            int
-	// TempDir is where large sorts spill.
-	TempDir string
-	// Remote calls other endpoints for SERVICE.
-	Remote *remote.Client
-}
 
 // Engine is safe for concurrent use.
 type Engine struct {
-	config  Config
-	store   *store.Store
-	planner plannerv1.PlannerServiceClient
-	terms   *store.TermCache
-	plans   *planMemory
-	metrics metrics
+	Repository *storage.Repository
+	Solver     *adaptive.Solver
 }
 
-// New returns an engine.
-func New(s *store.Store, planner plannerv1.PlannerServiceClient, config Config) (*Engine, error) {
-	e := &Engine{config: config, store: s, planner: planner, terms: store.NewTermCache(config.TermCache), plans: newPlanMemory()}
-	return e, e.metrics.register(e.terms)
-}
-
-// Warm spares the first queries the cost of new connections and of memory that was never used.
-func (e *Engine) Warm(ctx context.Context) {
-	// The first touch of a page is a fault, which under a hypervisor costs more than a join does with the page.
-	// Garbage in small pieces leaves the heap as queries would, where one large piece would be given back at once.
-	for range warmHeap >> 20 {
-		garbage := make([]byte, 1<<20)
-		for i := 0; i < len(garbage); i += os.Getpagesize() {
-			garbage[i] = 1
-		}
-		runtime.KeepAlive(garbage)
+// Query runs a query and sends its answer. The last message has the summary.
+func (e *Engine) Query(ctx context.Context, query *algebrav1.Query, options *executorv1.Options, send func(*executorv1.ExecuteResponse) error) error {
+	start := time.Now()
+	last, err := e.read(ctx, query, options, nil, send)
+	if err != nil {
+		return err
 	}
-	e.store.Warm(ctx, e.terms)
+	last.Summary.Duration = durationpb.New(time.Since(start))
+	return send(last)
 }
 
-const warmHeap = 128 << 20
-
-// run is the state of one query, or of one WHERE clause of an update.
-type run struct {
-	*Engine
-	ctx        context.Context
-	started    time.Time
-	strategy   rosiev1.Strategy
-	union      bool
-	snapshot   *store.Snapshot
-	statistics *store.Statistics
-	env        *expr.Env
-	lowerer    rewrite.Lowerer
-	vocabulary
-
-	dataset sqlgen.Dataset
-	// tables has inline data and the results of steps, by id.
-	tables map[int32]*table.Table
-	// computed has the variables that may hold terms which no quad gave. shared has those that more than one part
-	// of the query binds, so that their ids are compared.
-	computed, shared algebra.Vars
-	// solutions numbers the solutions that BIND extends.
-	solutions uint64
-	// reserved is the memory that the query holds on to.
-	reserved int64
-
-	// explanation is set if the query is being explained, and step is then the one that is running.
-	explanation *rosiev1.Explanation
-	step        *rosiev1.Step
-	// dry is whether to record statements without running them.
-	dry            bool
-	steps, replans uint32
-}
-
-func (e *Engine) newRun(ctx context.Context, options *executorv1.Options) *run {
-	return &run{
-		Engine:     e,
-		ctx:        ctx,
-		started:    time.Now(),
-		strategy:   cmp.Or(options.GetStrategy(), e.config.Strategy),
-		union:      options.GetUnionDefaultGraph(),
-		statistics: e.store.Statistics(),
-		env:        expr.NewEnv(ctx),
-		tables:     map[int32]*table.Table{},
+// Explain tells how a query would run or, with analyze, how it did.
+func (e *Engine) Explain(ctx context.Context, query *algebrav1.Query, options *executorv1.Options, analyze bool) (*rosiev1.Explanation, error) {
+	profile := adaptive.NewProfile(e.Solver.StrategyOf(options), algebra.FormatQuery(query), analyze)
+	last, err := e.read(ctx, query, options, profile, nil)
+	if err != nil {
+		return nil, err
 	}
+	explanation := profile.Explanation()
+	explanation.Rows = last.GetSummary().GetRows()
+	return explanation, nil
 }
 
-func (r *run) freedom() store.Freedom {
-	if r.store.Sharded() {
-		return store.Ordered // Citus has no generic plans across shards.
+// read answers a query, and returns the last message without sending it. Until something is sent, the repository may
+// start it again on another server. With a nil send the answer is discarded.
+func (e *Engine) read(
+	ctx context.Context, query *algebrav1.Query, options *executorv1.Options, profile *adaptive.Profile, send func(*executorv1.ExecuteResponse) error,
+) (last *executorv1.ExecuteResponse, err error) {
+	var sent atomic.Bool
+	reading := storage.Reading{
+		After: options.GetAfter(), SQL: e.Solver.StrategyOf(options) != rosiev1.Strategy_STRATEGY_ADAPTIVE,
+		Repeatable: func() bool { return !sent.Load() },
 	}
-	switch r.strategy {
-	case rosiev1.Strategy_STRATEGY_ADAPTIVE:
-		return store.Directed
-	case rosiev1.Strategy_STRATEGY_SQL:
-		return store.Free
-	default:
-		return store.Ordered
-	}
+	err = e.Repository.Read(ctx, reading, func(snapshot *storage.Snapshot) error {
+		profile.Restart()
+		return e.Solver.Do(ctx, options, profile, func(request *adaptive.Request) error {
+			evaluation := request.Evaluate(snapshot, snapshot)
+			defer evaluation.Close()
+			out := newAnswer(evaluation.Query, func(rows *algebrav1.Rows) error {
+				if send == nil {
+					return nil
+				}
+				sent.Store(true)
+				return send(&executorv1.ExecuteResponse{Rows: rows})
+			})
+			truth, err := answerQuery(evaluation, query, out)
+			if err != nil {
+				return err
+			}
+			last = &executorv1.ExecuteResponse{Rows: out.pending, Summary: &rosiev1.QuerySummary{
+				Rows: out.rows, Boolean: truth, Strategy: request.Strategy, Steps: request.Steps, Replans: request.Replans,
+			}}
+			return nil
+		})
+	})
+	return last, err
 }
 
-// reserve accounts for memory that can't be spilled. A negative amount gives some back.
-func (r *run) reserve(bytes int64) error {
-	if r.reserved += bytes; bytes > 0 && r.reserved > r.config.QueryMemory {
-		return r.outOfMemory()
+// Update runs an update as one transaction.
+func (e *Engine) Update(ctx context.Context, operations *algebrav1.Update, options *executorv1.Options) (outcome *rosiev1.UpdateResponse, err error) {
+	token, err := e.Repository.Write(ctx, func(writer index.Writer) error {
+		return e.Solver.Do(ctx, options, nil, func(request *adaptive.Request) (err error) {
+			outcome, err = update.Apply(request, writer, operations)
+			return err
+		})
+	})
+	if err != nil {
+		return nil, err
 	}
-	return nil
-}
-
-func (r *run) outOfMemory() error {
-	return fault.Limit("query-memory", "the query needs more than %d bytes of memory", r.config.QueryMemory)
-}
-
-// workMemory is what one operator may hold before it spills or works in parts.
-func (r *run) workMemory() int64 { return r.config.QueryMemory / 4 }
-
-// emitter receives solutions. The tables are its to keep, and none is empty.
-type emitter func(*table.Table) error
-
-// nonEmpty emits a table unless it has no rows.
-func (emit emitter) nonEmpty(t *table.Table) error {
-	if t.Len == 0 {
-		return nil
-	}
-	return emit(t)
-}
-
-// enough is the error with which an emitter stops its source. Each use has its own, and only that use swallows it.
-type enough struct{ _ byte }
-
-func (*enough) Error() string { return "no more rows are needed" }
-
-func (e *enough) swallow(err error) error {
-	if errors.Is(err, e) {
-		return nil
-	}
-	return err
+	outcome.WriteToken = token
+	return outcome, nil
 }

@@ -1,137 +1,285 @@
 package expr
 
 import (
-	"bytes"
-	"cmp"
-	"strings"
+	"math"
+	"slices"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/memory"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/xsd"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/algebra"
+	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-// accumulatorSize is about what an accumulator takes before it holds anything.
-const accumulatorSize = 64
+// WeightColumn is the column that says how many more solutions than one a row stands for. It has plain numbers, and a
+// batch without it has none. Only COUNT and the set functions that ignore repeats may be given it.
+const WeightColumn = "#weight"
 
-// Accumulator computes an aggregate for one group.
-type Accumulator interface {
-	// Add adds a member's value, which is no term for an error. It copies what it keeps.
-	Add(rdf.Term)
-	// Result returns the aggregate, or no term for an error.
-	Result() rdf.Term
-	// Size returns about how many bytes it holds.
-	Size() int
+// ErrTooMany is the error for a count that does not fit 63 bits.
+var ErrTooMany = fault.New(fault.LimitExceeded, "the query counts more than %d solutions", math.MaxInt64)
+
+// Aggregator computes a set function for numbered groups. The caller applies DISTINCT. It is for one goroutine.
+type Aggregator interface {
+	// Grow adds empty groups until there are so many. Each takes GroupBytes at first.
+	Grow(groups int)
+	// Add adds each row of a batch to its group.
+	Add(b *vector.Batch, groups []int32) error
+	// Merge adds each group of another aggregator for the same function to one of these.
+	Merge(other Aggregator, groups []int32) error
+	// Result returns a group's value as an id, or else as a term. It returns neither for an error.
+	Result(group int) (value.ID, rdf.Term)
 }
 
-// NewAccumulator returns the accumulator for an aggregate's set function. The caller applies DISTINCT.
-func NewAccumulator(aggregate *algebrav1.Aggregate) Accumulator {
-	switch aggregate.GetFunction() {
+// GroupBytes returns about what a group takes in the aggregator for a function, with the slack of growing.
+func GroupBytes(function algebrav1.SetFunction) int64 {
+	if function == algebrav1.SetFunction_SET_FUNCTION_COUNT || function == algebrav1.SetFunction_SET_FUNCTION_SAMPLE {
+		return 16
+	}
+	return 80
+}
+
+// NewAggregator returns an aggregator for batches with some columns, which charges the text that it keeps to held. The
+// argument of COUNT, MIN, MAX and SAMPLE must be a variable.
+func NewAggregator(
+	aggregate *algebrav1.Aggregate, columns algebra.Vars, env *Env, vocabulary *terms.Vocabulary, held *memory.Reservation,
+) (Aggregator, error) {
+	function, column := aggregate.GetFunction(), slices.Index(columns, aggregate.GetArgument().GetVariable())
+	switch function {
 	case algebrav1.SetFunction_SET_FUNCTION_COUNT:
-		return new(count)
-	case algebrav1.SetFunction_SET_FUNCTION_SUM:
-		return &sum{}
-	case algebrav1.SetFunction_SET_FUNCTION_AVG:
-		return &sum{average: true}
-	case algebrav1.SetFunction_SET_FUNCTION_MIN:
-		return &extreme{}
-	case algebrav1.SetFunction_SET_FUNCTION_MAX:
-		return &extreme{greatest: true}
-	case algebrav1.SetFunction_SET_FUNCTION_GROUP_CONCAT:
-		return &concatenation{separator: aggregate.GetSeparator()}
+		return &count{all: aggregate.GetArgument() == nil, column: column, weights: slices.Index(columns, WeightColumn)}, nil
+	case algebrav1.SetFunction_SET_FUNCTION_SAMPLE:
+		return &sample{column: column}, nil
 	default:
-		return &sample{}
+	}
+	argument, err := NewEvaluator(aggregate.GetArgument(), columns, env, vocabulary)
+	switch function {
+	case algebrav1.SetFunction_SET_FUNCTION_SUM, algebrav1.SetFunction_SET_FUNCTION_AVG:
+		return &sum{argument: argument, average: function == algebrav1.SetFunction_SET_FUNCTION_AVG}, err
+	case algebrav1.SetFunction_SET_FUNCTION_GROUP_CONCAT:
+		return &concatenation{argument: argument, separator: aggregate.GetSeparator(), held: held}, err
+	default:
+		return &extreme{argument: argument, column: column, greatest: function == algebrav1.SetFunction_SET_FUNCTION_MAX, held: held}, err
 	}
 }
 
-type count int64
-
-func (c *count) Add(t rdf.Term) {
-	if t != "" {
-		*c++
+// grown returns s with zero elements added until it has n.
+func grown[T any](s []T, n int) []T {
+	if n > cap(s) {
+		s = slices.Grow(s, max(n-len(s), len(s)))
 	}
+	return s[:n]
 }
 
-func (c *count) Result() rdf.Term { return xsd.Integer(int64(*c)).Term() }
-func (c *count) Size() int        { return accumulatorSize }
+func numberResult(n xsd.Number) (value.ID, rdf.Term) {
+	if id := value.Exact(n); id != value.None {
+		return id, ""
+	}
+	return value.None, n.Term()
+}
+
+type count struct {
+	all             bool
+	column, weights int
+	counts          []int64
+}
+
+func (c *count) Grow(groups int) { c.counts = grown(c.counts, groups) }
+
+func (c *count) Add(b *vector.Batch, groups []int32) error {
+	ids, weights, counts := b.Column(c.column), b.Column(c.weights), c.counts
+	// A run of one group is added up in a register.
+	var run, overflow int64
+	for row, group := range groups {
+		if c.all || ids[row] != value.None {
+			run += 1 + int64(weights[row])
+			overflow |= run
+		}
+		if row+1 == len(groups) || groups[row+1] != group {
+			counts[group] += run
+			run, overflow = 0, overflow|counts[group]
+		}
+	}
+	if overflow < 0 {
+		return ErrTooMany
+	}
+	return nil
+}
+
+func (c *count) Merge(other Aggregator, groups []int32) error {
+	for i, n := range other.(*count).counts {
+		if c.counts[groups[i]] += n; c.counts[groups[i]] < 0 {
+			return ErrTooMany
+		}
+	}
+	return nil
+}
+
+func (c *count) Result(group int) (value.ID, rdf.Term) {
+	return numberResult(xsd.Integer(c.counts[group]))
+}
 
 type sum struct {
-	total           xsd.Number
-	members         int64
-	average, failed bool
+	argument *Evaluator
+	average  bool
+	totals   []total
 }
 
-func (s *sum) Add(t rdf.Term) {
-	n, ok := parse(t).numeric()
-	if ok && !s.failed {
-		s.total, ok = xsd.Add(s.total, n)
+type total struct {
+	// integers has the inline integers that were added since it last came near to overflowing, and rest all else.
+	integers int64
+	rest     xsd.Number
+	members  int64
+	failed   bool
+}
+
+func (t *total) add(n xsd.Number) {
+	var ok bool
+	t.rest, ok = xsd.Add(t.rest, n)
+	t.failed = t.failed || !ok
+}
+
+func (s *sum) Grow(groups int) { s.totals = grown(s.totals, groups) }
+
+func (s *sum) Add(b *vector.Batch, groups []int32) error {
+	values, err := s.argument.Values(b)
+	if err != nil {
+		return err
 	}
-	s.members, s.failed = s.members+1, s.failed || !ok
-}
-
-func (s *sum) Result() rdf.Term {
-	if s.average && s.members > 0 && !s.failed {
-		return ofNumber(xsd.Divide(s.total, xsd.Integer(s.members))).term()
+	for row, id := range values.IDs {
+		t := &s.totals[groups[row]]
+		t.members++
+		if id > 0 && id.Tag() == value.TagInteger {
+			if t.integers += id.Integer(); max(t.integers, -t.integers) > 1<<62 {
+				t.add(xsd.Integer(t.integers))
+				t.integers = 0
+			}
+		} else if v := values.at(row); v.form == formNumber {
+			t.add(v.number)
+		} else {
+			t.failed = true
+		}
 	}
-	return ofNumber(s.total, !s.failed).term()
+	return nil
 }
 
-func (s *sum) Size() int { return accumulatorSize + s.total.Size() }
-
-// extreme keeps the first term in ascending or descending order.
-type extreme struct {
-	greatest bool
-	term     rdf.Term
-	key      []byte
+func (s *sum) Merge(other Aggregator, groups []int32) error {
+	for i, part := range other.(*sum).totals {
+		t := &s.totals[groups[i]]
+		t.add(xsd.Integer(part.integers))
+		t.add(part.rest)
+		t.members, t.failed = t.members+part.members, t.failed || part.failed
+	}
+	return nil
 }
 
-func (e *extreme) Add(t rdf.Term) {
-	var buffer [128]byte
-	key := AppendSortKey(buffer[:0], t, e.greatest)
-	// Of equal values the spelling decides, so that the answer does not depend on the plan.
-	if e.key == nil || cmp.Or(bytes.Compare(key, e.key), cmp.Compare(t, e.term)) < 0 {
-		e.key, e.term = append(e.key[:0], key...), rdf.Term(strings.Clone(string(t)))
+func (s *sum) Result(group int) (value.ID, rdf.Term) {
+	t := s.totals[group]
+	t.add(xsd.Integer(t.integers))
+	ok := !t.failed
+	if ok && s.average && t.members > 0 {
+		t.rest, ok = xsd.Divide(t.rest, xsd.Integer(t.members))
+	}
+	if !ok {
+		return value.None, ""
+	}
+	return numberResult(t.rest)
+}
+
+type sample struct {
+	column int
+	ids    []value.ID
+}
+
+func (s *sample) Grow(groups int) { s.ids = grown(s.ids, groups) }
+
+func (s *sample) Add(b *vector.Batch, groups []int32) error {
+	s.take(b.Column(s.column), groups)
+	return nil
+}
+
+func (s *sample) Merge(other Aggregator, groups []int32) error {
+	s.take(other.(*sample).ids, groups)
+	return nil
+}
+
+func (s *sample) take(ids []value.ID, groups []int32) {
+	for row, id := range ids {
+		if s.ids[groups[row]] == value.None {
+			s.ids[groups[row]] = id
+		}
 	}
 }
 
-func (e *extreme) Result() rdf.Term { return e.term }
-func (e *extreme) Size() int        { return accumulatorSize + len(e.term) + cap(e.key) }
-
-type sample struct{ term rdf.Term }
-
-func (s *sample) Add(t rdf.Term) {
-	if s.term == "" {
-		s.term = rdf.Term(strings.Clone(string(t)))
-	}
-}
-
-func (s *sample) Result() rdf.Term { return s.term }
-func (s *sample) Size() int        { return accumulatorSize + len(s.term) }
+func (s *sample) Result(group int) (value.ID, rdf.Term) { return s.ids[group], "" }
 
 // concatenation joins what STR gives for each member.
 type concatenation struct {
-	separator       string
-	text            strings.Builder
-	started, failed bool
+	argument  *Evaluator
+	separator string
+	held      *memory.Reservation
+	texts     []joined
 }
 
-func (c *concatenation) Add(t rdf.Term) {
-	text, ok := ofTerm(t).lexical()
-	if c.failed = c.failed || !ok; c.failed {
-		c.text.Reset()
-		return
-	}
-	if c.started {
-		c.text.WriteString(c.separator)
-	}
-	c.started = true
-	c.text.WriteString(text)
+type joined struct {
+	// term is empty until there is a member.
+	term   []byte
+	failed bool
 }
 
-func (c *concatenation) Result() rdf.Term {
-	if c.failed {
-		return ""
+func (c *concatenation) Grow(groups int) { c.texts = grown(c.texts, groups) }
+
+func (c *concatenation) Add(b *vector.Batch, groups []int32) error {
+	values, err := c.argument.Values(b)
+	for row := 0; row < b.Len && err == nil; row++ {
+		text, ok := values.at(row).lexical()
+		err = c.append(&c.texts[groups[row]], text, ok)
 	}
-	return rdf.String(c.text.String())
+	return err
 }
 
-func (c *concatenation) Size() int { return accumulatorSize + c.text.Cap() }
+func (c *concatenation) append(j *joined, text string, ok bool) error {
+	if j.failed = j.failed || !ok; j.failed {
+		return nil
+	}
+	separator := c.separator
+	if j.term == nil {
+		separator = string(rdf.KindString)
+	}
+	if size := len(j.term) + len(separator) + len(text); size > cap(j.term) {
+		// The charge is for the text, and for the copy that is made of it when it grows or is done.
+		size = max(size+size/2, 32)
+		if err := c.held.Set(c.held.Bytes() + 2*int64(size-cap(j.term))); err != nil {
+			return err
+		}
+		j.term = append(make([]byte, 0, size), j.term...)
+	}
+	j.term = append(append(j.term, separator...), text...)
+	return nil
+}
+
+func (c *concatenation) Merge(other Aggregator, groups []int32) error {
+	for i, part := range other.(*concatenation).texts {
+		if part.term == nil && !part.failed {
+			continue
+		}
+		if err := c.append(&c.texts[groups[i]], rdf.Term(part.term).Value(), !part.failed); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *concatenation) Result(group int) (value.ID, rdf.Term) {
+	switch j := c.texts[group]; {
+	case j.failed:
+		return value.None, ""
+	case j.term == nil:
+		return value.None, rdf.String("")
+	default:
+		return value.None, rdf.Term(j.term)
+	}
+}

@@ -16,16 +16,16 @@ func castTo(datatype string) (function, bool) {
 	case rdf.XSDBoolean:
 		return unary(castToBoolean), true
 	case rdf.XSDDateTime, rdf.XSDDate:
-		return unary(func(v value) value { return castToMoment(v, datatype) }), true
+		return unary(func(v scalar) scalar { return castToMoment(v, datatype) }), true
 	}
 	kind, ok := xsd.NumericKind(datatype)
-	return unary(func(v value) value { return castToNumber(v, kind, datatype) }), ok
+	return unary(func(v scalar) scalar { return castToNumber(v, kind, datatype) }), ok
 }
 
 // trimmed drops the white space that a cast from a string ignores.
 func trimmed(text string) string { return strings.Trim(text, " \t\r\n") }
 
-func castToString(v value) value {
+func castToString(v scalar) scalar {
 	switch v = v.parsed(); v.form {
 	case formNumber:
 		return ofString(v.number.String())
@@ -39,7 +39,7 @@ func castToString(v value) value {
 	}
 }
 
-func castToBoolean(v value) value {
+func castToBoolean(v scalar) scalar {
 	switch v = v.parsed(); v.form {
 	case formBoolean, formNumber:
 		truth, _ := v.effective()
@@ -50,21 +50,21 @@ func castToBoolean(v value) value {
 		}
 	default:
 	}
-	return value{}
+	return scalar{}
 }
 
-func castToMoment(v value, datatype string) value {
+func castToMoment(v scalar, datatype string) scalar {
 	m, ok := v.moment()
 	if text, simple := v.simple(); simple {
 		m, ok = xsd.ParseMoment(trimmed(text), datatype)
 	}
 	if !ok {
-		return value{}
+		return scalar{}
 	}
 	return ofTerm(rdf.Typed(m.Format(datatype == rdf.XSDDate), datatype))
 }
 
-func castToNumber(v value, kind xsd.Kind, datatype string) value {
+func castToNumber(v scalar, kind xsd.Kind, datatype string) scalar {
 	var n xsd.Number
 	var ok bool
 	switch v = v.parsed(); v.form {
@@ -81,7 +81,7 @@ func castToNumber(v value, kind xsd.Kind, datatype string) value {
 	}
 	// A subtype of xsd:integer has a range to check.
 	if v = parse(rdf.Typed(n.String(), datatype)); v.form != formNumber {
-		return value{}
+		return scalar{}
 	}
 	return v
 }

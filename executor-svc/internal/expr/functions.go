@@ -19,7 +19,7 @@ import (
 // function is how to compile a call with between least and most arguments.
 type function struct {
 	least, most int
-	build       func(p *Program, args []node) func() value
+	build       func(p *Program, args []node) func() scalar
 	random      bool
 }
 
@@ -34,7 +34,7 @@ var functions = map[algebrav1.Function]function{
 	algebrav1.Function_FUNCTION_BOUND:    {least: 1, most: 1, build: buildBound},
 
 	algebrav1.Function_FUNCTION_EQUAL:            binary(equal),
-	algebrav1.Function_FUNCTION_NOT_EQUAL:        binary(func(a, b value) value { return not(equal(a, b)) }),
+	algebrav1.Function_FUNCTION_NOT_EQUAL:        binary(func(a, b scalar) scalar { return not(equal(a, b)) }),
 	algebrav1.Function_FUNCTION_LESS:             ordering(xsd.Less, xsd.Less),
 	algebrav1.Function_FUNCTION_LESS_OR_EQUAL:    ordering(xsd.Less, xsd.Equal),
 	algebrav1.Function_FUNCTION_GREATER:          ordering(xsd.Greater, xsd.Greater),
@@ -53,12 +53,12 @@ var functions = map[algebrav1.Function]function{
 	algebrav1.Function_FUNCTION_ROUND:       onNumber(xsd.Number.Round),
 	algebrav1.Function_FUNCTION_CEIL:        onNumber(xsd.Number.Ceil),
 	algebrav1.Function_FUNCTION_FLOOR:       onNumber(xsd.Number.Floor),
-	algebrav1.Function_FUNCTION_RAND:        fresh(func() value { return ofNumber(xsd.NewDouble(rand.Float64()), true) }),
+	algebrav1.Function_FUNCTION_RAND:        fresh(func() scalar { return ofNumber(xsd.NewDouble(rand.Float64()), true) }),
 
-	algebrav1.Function_FUNCTION_IS_IRI:     unary(func(v value) value { return ofBoolean(v.kind() == rdf.KindIRI) }),
-	algebrav1.Function_FUNCTION_IS_BLANK:   unary(func(v value) value { return ofBoolean(v.kind() == rdf.KindBlank) }),
-	algebrav1.Function_FUNCTION_IS_LITERAL: unary(func(v value) value { return ofBoolean(v.isLiteral()) }),
-	algebrav1.Function_FUNCTION_IS_NUMERIC: unary(func(v value) value { return ofBoolean(v.parsed().form == formNumber) }),
+	algebrav1.Function_FUNCTION_IS_IRI:     unary(func(v scalar) scalar { return ofBoolean(v.kind() == rdf.KindIRI) }),
+	algebrav1.Function_FUNCTION_IS_BLANK:   unary(func(v scalar) scalar { return ofBoolean(v.kind() == rdf.KindBlank) }),
+	algebrav1.Function_FUNCTION_IS_LITERAL: unary(func(v scalar) scalar { return ofBoolean(v.isLiteral()) }),
+	algebrav1.Function_FUNCTION_IS_NUMERIC: unary(func(v scalar) scalar { return ofBoolean(v.parsed().form == formNumber) }),
 	algebrav1.Function_FUNCTION_STR:        unary(str),
 	algebrav1.Function_FUNCTION_LANG:       unary(lang),
 	algebrav1.Function_FUNCTION_DATATYPE:   unary(datatype),
@@ -66,8 +66,8 @@ var functions = map[algebrav1.Function]function{
 	algebrav1.Function_FUNCTION_BNODE:      {most: 1, build: strict(0, 1, blankNode).build, random: true},
 	algebrav1.Function_FUNCTION_STRDT:      binary(strdt),
 	algebrav1.Function_FUNCTION_STRLANG:    binary(strlang),
-	algebrav1.Function_FUNCTION_UUID:       fresh(func() value { return ofTerm(rdf.IRI(uuid.New().URN())) }),
-	algebrav1.Function_FUNCTION_STRUUID:    fresh(func() value { return ofString(uuid.NewString()) }),
+	algebrav1.Function_FUNCTION_UUID:       fresh(func() scalar { return ofTerm(rdf.IRI(uuid.New().URN())) }),
+	algebrav1.Function_FUNCTION_STRUUID:    fresh(func() scalar { return ofString(uuid.NewString()) }),
 
 	algebrav1.Function_FUNCTION_STRLEN:         unary(strlen),
 	algebrav1.Function_FUNCTION_SUBSTR:         strict(2, 3, substr),
@@ -89,52 +89,52 @@ var functions = map[algebrav1.Function]function{
 	algebrav1.Function_FUNCTION_SHA384:         digest(sha512.New384),
 	algebrav1.Function_FUNCTION_SHA512:         digest(sha512.New),
 
-	algebrav1.Function_FUNCTION_NOW:      strict(0, 0, func(p *Program, _ []value) value { return p.env.now }),
-	algebrav1.Function_FUNCTION_YEAR:     onDate(func(m xsd.Moment) value { return ofNumber(m.Year(), true) }),
-	algebrav1.Function_FUNCTION_MONTH:    onDate(func(m xsd.Moment) value { return ofInteger(int(m.Clock.Month())) }),
-	algebrav1.Function_FUNCTION_DAY:      onDate(func(m xsd.Moment) value { return ofInteger(m.Clock.Day()) }),
+	algebrav1.Function_FUNCTION_NOW:      strict(0, 0, func(p *Program, _ []scalar) scalar { return p.env.now() }),
+	algebrav1.Function_FUNCTION_YEAR:     onDate(func(m xsd.Moment) scalar { return ofNumber(m.Year(), true) }),
+	algebrav1.Function_FUNCTION_MONTH:    onDate(func(m xsd.Moment) scalar { return ofInteger(int(m.Clock.Month())) }),
+	algebrav1.Function_FUNCTION_DAY:      onDate(func(m xsd.Moment) scalar { return ofInteger(m.Clock.Day()) }),
 	algebrav1.Function_FUNCTION_HOURS:    onTime(func(m xsd.Moment) xsd.Number { return xsd.Integer(int64(m.Clock.Hour())) }),
 	algebrav1.Function_FUNCTION_MINUTES:  onTime(func(m xsd.Moment) xsd.Number { return xsd.Integer(int64(m.Clock.Minute())) }),
 	algebrav1.Function_FUNCTION_SECONDS:  onTime(xsd.Moment.Second),
-	algebrav1.Function_FUNCTION_TIMEZONE: onDate(func(m xsd.Moment) value { return ofTerm(m.ZoneDuration()) }),
-	algebrav1.Function_FUNCTION_TZ:       onDate(func(m xsd.Moment) value { return ofString(m.Zone()) }),
+	algebrav1.Function_FUNCTION_TIMEZONE: onDate(func(m xsd.Moment) scalar { return ofTerm(m.ZoneDuration()) }),
+	algebrav1.Function_FUNCTION_TZ:       onDate(func(m xsd.Moment) scalar { return ofString(m.Zone()) }),
 }
 
 // unary, binary and strict make functions that are an error if an argument is.
-func unary(f func(value) value) function {
-	return function{least: 1, most: 1, build: func(p *Program, args []node) func() value {
+func unary(f func(scalar) scalar) function {
+	return function{least: 1, most: 1, build: func(p *Program, args []node) func() scalar {
 		argument := args[0].eval
-		return func() value {
+		return func() scalar {
 			if v := argument(); v.form != formError && p.proceed(len(v.text)) {
 				return f(v)
 			}
-			return value{}
+			return scalar{}
 		}
 	}}
 }
 
-func binary(f func(a, b value) value) function {
-	return function{least: 2, most: 2, build: func(p *Program, args []node) func() value {
+func binary(f func(a, b scalar) scalar) function {
+	return function{least: 2, most: 2, build: func(p *Program, args []node) func() scalar {
 		left, right := args[0].eval, args[1].eval
-		return func() value {
+		return func() scalar {
 			if a := left(); a.form != formError {
 				if b := right(); b.form != formError && p.proceed(len(a.text)+len(b.text)) {
 					return f(a, b)
 				}
 			}
-			return value{}
+			return scalar{}
 		}
 	}}
 }
 
-func strict(least, most int, f func(*Program, []value) value) function {
-	return function{least: least, most: most, build: func(p *Program, args []node) func() value {
-		values := make([]value, len(args))
-		return func() value {
+func strict(least, most int, f func(*Program, []scalar) scalar) function {
+	return function{least: least, most: most, build: func(p *Program, args []node) func() scalar {
+		values := make([]scalar, len(args))
+		return func() scalar {
 			defer clear(values) // They may be large.
 			for i, argument := range args {
 				if values[i] = argument.eval(); values[i].form == formError || !p.proceed(len(values[i].text)) {
-					return value{}
+					return scalar{}
 				}
 			}
 			return f(p, values)
@@ -142,37 +142,37 @@ func strict(least, most int, f func(*Program, []value) value) function {
 	}}
 }
 
-func fresh(f func() value) function {
-	return function{random: true, build: func(*Program, []node) func() value { return f }}
+func fresh(f func() scalar) function {
+	return function{random: true, build: func(*Program, []node) func() scalar { return f }}
 }
 
 func arithmetic(f func(a, b xsd.Number) (xsd.Number, bool)) function {
-	return binary(func(a, b value) value {
+	return binary(func(a, b scalar) scalar {
 		x, okX := a.numeric()
 		y, okY := b.numeric()
 		if !okX || !okY {
-			return value{}
+			return scalar{}
 		}
 		return ofNumber(f(x, y))
 	})
 }
 
 func onNumber(f func(xsd.Number) xsd.Number) function {
-	return unary(func(v value) value {
+	return unary(func(v scalar) scalar {
 		n, ok := v.numeric()
 		return ofNumber(f(n), ok)
 	})
 }
 
-func onDate(f func(xsd.Moment) value) function {
-	return unary(func(v value) value {
+func onDate(f func(xsd.Moment) scalar) function {
+	return unary(func(v scalar) scalar {
 		if m, ok := v.moment(); ok {
 			return f(m)
 		}
-		return value{}
+		return scalar{}
 	})
 }
 
 func onTime(f func(xsd.Moment) xsd.Number) function {
-	return onDate(func(m xsd.Moment) value { return ofNumber(f(m), !m.IsDate()) })
+	return onDate(func(m xsd.Moment) scalar { return ofNumber(f(m), !m.IsDate()) })
 }

@@ -44,29 +44,29 @@ func (p *Program) matched(err error) bool {
 	return err == nil && p.failure == nil
 }
 
-func buildRegex(p *Program, args []node) func() value {
+func buildRegex(p *Program, args []node) func() scalar {
 	compiled := p.regexOf(args[1], args[2:])
-	return func() value {
+	return func() scalar {
 		text, _, ok := args[0].eval().tagged()
 		if re := compiled(); ok && re != nil && p.proceed(len(text)) {
 			if found, err := re.Match(p.env.ctx, text); p.matched(err) {
 				return ofBoolean(found)
 			}
 		}
-		return value{}
+		return scalar{}
 	}
 }
 
-func buildReplace(p *Program, args []node) func() value {
+func buildReplace(p *Program, args []node) func() scalar {
 	compiled := p.regexOf(args[1], args[3:])
-	return func() value {
+	return func() scalar {
 		text, language, okText := args[0].eval().tagged()
 		template, okTemplate := args[2].eval().simple()
 		if re := compiled(); okText && okTemplate && re != nil && p.proceed(checkEvery) {
-			if replaced, err := re.Replace(p.env.ctx, text, template, maxString); p.matched(err) {
+			if replaced, err := re.Replace(p.env.ctx, text, template, p.env.longestString()); p.matched(err) && p.fits(len(replaced)) {
 				return ofText(replaced, language)
 			}
 		}
-		return value{}
+		return scalar{}
 	}
 }

@@ -18,11 +18,12 @@ const (
 	rankOther
 )
 
-// AppendSortKey appends bytes that sort as ORDER BY sorts t. No key is a prefix of another, so more can follow, and terms
+// appendSortKey appends bytes that sort as ORDER BY sorts v. No key is a prefix of another, so more can follow, and terms
 // of equal value have equal keys, so that what follows decides.
-func AppendSortKey(out []byte, t rdf.Term, descending bool) []byte {
+func (v scalar) appendSortKey(out []byte, descending bool) []byte {
 	start := len(out)
-	switch v := parse(t); {
+	v = v.parsed()
+	switch t := rdf.Term(v.text); {
 	case v.form == formError:
 		out = append(out, rankUnbound)
 	case v.form == formNumber:
@@ -31,6 +32,8 @@ func AppendSortKey(out []byte, t rdf.Term, descending bool) []byte {
 		out = v.number.AppendKey(append(out, rankInstant))
 	case v.form == formBoolean:
 		out = append(out, rankBoolean, byte(bit(v.truth)))
+	case v.form == formString:
+		out = appendText(appendText(append(out, rankString), v.text), "")
 	case t.Kind() == rdf.KindBlank:
 		out = appendText(append(out, rankBlank), t.Value())
 	case t.Kind() == rdf.KindIRI:

@@ -5,7 +5,12 @@ import (
 	"cmp"
 	"testing"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/memory"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/algebra"
+	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
 func TestSortKeys(t *testing.T) {
@@ -24,7 +29,7 @@ func TestSortKeys(t *testing.T) {
 			for _, a := range termsOf(left) {
 				for _, b := range termsOf(right) {
 					for descending, want := range map[bool]int{false: cmp.Compare(i, j), true: cmp.Compare(j, i)} {
-						x, y := AppendSortKey([]byte{7}, a, descending), AppendSortKey([]byte{7}, b, descending)
+						x, y := ofTerm(a).appendSortKey([]byte{7}, descending), ofTerm(b).appendSortKey([]byte{7}, descending)
 						if bytes.Compare(x, y) != want || i != j && bytes.HasPrefix(x, y) || x[0] != 7 {
 							t.Errorf("%s and %s (descending: %v) have the keys %x and %x", a, b, descending, x, y)
 						}
@@ -50,13 +55,32 @@ func TestAggregates(t *testing.T) {
 	} {
 		for i, want := range termsOf(results) {
 			function := algebrav1.SetFunction(algebrav1.SetFunction_value["SET_FUNCTION_"+names[i]])
-			accumulator := NewAccumulator(&algebrav1.Aggregate{Function: function, Separator: "|"})
-			for _, member := range termsOf(members) {
-				accumulator.Add(member)
-			}
-			if got := accumulator.Result(); got != want {
+			if got := aggregate(t, function, termsOf(members)); got != want {
 				t.Errorf("%s of %s: got %s, want %s", names[i], members, got, want)
 			}
 		}
 	}
+}
+
+// aggregate gives the members to two aggregators, and merges those.
+func aggregate(t *testing.T, function algebrav1.SetFunction, members []rdf.Term) rdf.Term {
+	t.Helper()
+	var rows [][]rdf.Term
+	for _, member := range members {
+		rows = append(rows, []rdf.Term{member})
+	}
+	f := newFixture(t, algebra.Vars{"?v"}, rows...)
+	var halves [2]Aggregator
+	for i, stretch := range [2][2]int{{0, len(rows) / 2}, {len(rows) / 2, len(rows)}} {
+		var half vector.Batch
+		var err error
+		half.Slice(f.batch, stretch[0], stretch[1])
+		halves[i], err = NewAggregator(&algebrav1.Aggregate{Function: function, Argument: algebra.Variable("?v"), Separator: "|"}, f.columns, f.env, f.vocabulary, &memory.Reservation{})
+		f.check(err)
+		halves[i].Grow(1)
+		f.check(halves[i].Add(&half, make([]int32, half.Len)))
+	}
+	f.check(halves[0].Merge(halves[1], []int32{0}))
+	id, term := halves[0].Result(0)
+	return cmp.Or(term, f.terms([]value.ID{id})[0])
 }

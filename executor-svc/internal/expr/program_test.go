@@ -23,14 +23,14 @@ var token = regexp.MustCompile(`[()]|"(?:[^"\\]|\\.)*"[^\s()]*|[^\s()]+`)
 // termOf reads a term as testdata/expressions.txt writes it.
 func termOf(text string) rdf.Term {
 	if quoted, err := strconv.QuotedPrefix(text); err == nil {
-		value, _ := strconv.Unquote(quoted)
+		scalar, _ := strconv.Unquote(quoted)
 		switch suffix := text[len(quoted):]; {
 		case suffix == "":
-			return rdf.String(value)
+			return rdf.String(scalar)
 		case suffix[0] == '@':
-			return rdf.LangString(value, suffix[1:])
+			return rdf.LangString(scalar, suffix[1:])
 		default:
-			return rdf.Typed(value, rdf.XSD+suffix[1:])
+			return rdf.Typed(scalar, rdf.XSD+suffix[1:])
 		}
 	}
 	switch {
@@ -104,7 +104,7 @@ func TestExpressions(t *testing.T) {
 		}
 		text, want, _ := strings.Cut(line, " => ")
 		for _, asVariables := range []bool{false, true} {
-			p := mustCompile(t, NewEnv(t.Context()), text, asVariables)
+			p := mustCompile(t, NewEnv(t.Context(), nil, 0), text, asVariables)
 			row := make([]rdf.Term, len(p.Variables()))
 			for i, name := range p.Variables() {
 				if name[0] != '?' {
@@ -114,8 +114,10 @@ func TestExpressions(t *testing.T) {
 			if got, err := p.Eval(row, 0); err != nil || got != termOf(want) {
 				t.Errorf("%s (from variables: %v): got %s, %v", line, asVariables, got, err)
 			}
-			if got, _ := p.Test(row); (want == "true" || want == "false" || want == "error") && got != (want == "true") {
-				t.Errorf("%s as a filter: got %v", line, got)
+			f := newFixture(t, p.Variables(), row)
+			passed, err := f.evaluator(expressionOf(text, asVariables)).Test(f.batch, nil)
+			if (want == "true" || want == "false" || want == "error") && (err != nil || len(passed) == 1 != (want == "true")) {
+				t.Errorf("%s as a filter: got the rows %v, %v", line, passed, err)
 			}
 		}
 	}
@@ -131,18 +133,18 @@ func TestEveryFunctionIsKnown(t *testing.T) {
 }
 
 func TestBlankNodes(t *testing.T) {
-	env := NewEnv(t.Context())
+	env := NewEnv(t.Context(), nil, 0)
 	eval := func(env *Env, text string, solution uint64) rdf.Term {
 		p := mustCompile(t, env, text, false)
 		node, err := p.Eval(nil, solution)
-		if err != nil || node.Kind() != rdf.KindBlank || p.Deterministic() {
+		if err != nil || node.Kind() != rdf.KindBlank || !p.random {
 			t.Fatalf("%s: got %s, %v", text, node, err)
 		}
 		return node
 	}
 	nodes := []rdf.Term{
 		eval(env, `(bnode "a")`, 1), eval(env, `(bnode "b")`, 1), eval(env, `(bnode "a")`, 2),
-		eval(NewEnv(t.Context()), `(bnode "a")`, 1), eval(env, `(bnode)`, 1), eval(env, `(coalesce (bnode))`, 1),
+		eval(NewEnv(t.Context(), nil, 0), `(bnode "a")`, 1), eval(env, `(bnode)`, 1), eval(env, `(coalesce (bnode))`, 1),
 	}
 	if again := eval(env, `(bnode "a")`, 1); again != nodes[0] {
 		t.Errorf("one solution has both %s and %s", nodes[0], again)
@@ -161,23 +163,23 @@ func reasonOf(err error) fault.Reason {
 
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]fault.Reason{`(or true (^unknown 1))`: fault.Unsupported, `(^integer 1 2)`: fault.Invalid} {
-		if _, err := Compile(expressionOf(text, false), NewEnv(t.Context())); reasonOf(err) != want {
+		if _, err := Compile(expressionOf(text, false), NewEnv(t.Context(), nil, 0)); reasonOf(err) != want {
 			t.Errorf("%s: got %v", text, err)
 		}
 	}
 }
 
 func TestLimitFailsTheQuery(t *testing.T) {
-	p := mustCompile(t, NewEnv(t.Context()), "(coalesce (concat"+strings.Repeat(" ?s", 257)+") 1)", false)
+	p := mustCompile(t, NewEnv(t.Context(), nil, 0), "(coalesce (concat"+strings.Repeat(" ?s", 257)+") 1)", false)
 	if _, err := p.Eval([]rdf.Term{rdf.String(strings.Repeat("a", 1<<20))}, 0); reasonOf(err) != fault.LimitExceeded {
 		t.Errorf("a long string: got %v", err)
 	}
 	if got, err := p.Eval([]rdf.Term{rdf.String("")}, 0); err != nil || got != rdf.String("") {
 		t.Errorf("the next row: got %s, %v", got, err)
 	}
-	p = mustCompile(t, NewEnv(t.Context()), `(if ?c (regex "a" "a{999999999}") true)`, false)
+	p = mustCompile(t, NewEnv(t.Context(), nil, 0), `(if ?c (regex "a" "a{999999999}") true)`, false)
 	for condition, want := range map[rdf.Term]fault.Reason{rdf.True: fault.LimitExceeded, rdf.False: ""} {
-		if _, err := p.Test([]rdf.Term{condition}); reasonOf(err) != want {
+		if _, err := p.Eval([]rdf.Term{condition}, 0); reasonOf(err) != want {
 			t.Errorf("a constant behind %s: got %v", condition, err)
 		}
 	}
@@ -198,7 +200,7 @@ func TestFunctionsStopWithTheRequest(t *testing.T) {
 		many("and", "(divide ?large (add ?large 1))"),
 	} {
 		ctx, cancel := context.WithCancel(t.Context())
-		p := mustCompile(t, NewEnv(ctx), text, false)
+		p := mustCompile(t, NewEnv(ctx, nil, 0), text, false)
 		var terms []rdf.Term
 		for _, name := range p.Variables() {
 			terms = append(terms, row[name])
@@ -232,29 +234,8 @@ func TestLongStrings(t *testing.T) {
 		for _, text := range c.row {
 			row = append(row, rdf.String(text))
 		}
-		if got, err := mustCompile(t, NewEnv(t.Context()), c.expression, false).Eval(row, 0); err != nil || got != rdf.String(c.want) {
+		if got, err := mustCompile(t, NewEnv(t.Context(), nil, 0), c.expression, false).Eval(row, 0); err != nil || got != rdf.String(c.want) {
 			t.Errorf("%s: got %.100s, %v", c.expression, got, err)
 		}
-	}
-}
-
-func BenchmarkFilter(b *testing.B) {
-	for _, c := range [][2]string{
-		{`(greater ?x 10)`, `42`},
-		{`(and (greater (multiply ?x 1.19) 10) (less ?x 99.5))`, `42.25`},
-		{`(less ?x "2020-01-01T00:00:00Z"^dateTime)`, `"2018-12-31T22:15:00-03:30"^dateTime`},
-		{`(lang_matches (lang ?x) "en")`, `"colour"@en-GB`},
-		{`(contains (str ?x) "org")`, `<http://example.org/a>`},
-		{`(regex ?x "^ab.*z$" "i")`, `"Abcdefghijklmnopqrstuvwxyz"`},
-	} {
-		b.Run(c[0], func(b *testing.B) {
-			p, row := mustCompile(b, NewEnv(b.Context()), c[0], false), termsOf(c[1])
-			b.ReportAllocs()
-			for b.Loop() {
-				if passed, err := p.Test(row); !passed {
-					b.Fatal(err)
-				}
-			}
-		})
 	}
 }

@@ -12,25 +12,25 @@ import (
 	"golang.org/x/text/cases"
 )
 
-func strlen(v value) value {
+func strlen(v scalar) scalar {
 	if text, _, ok := v.tagged(); ok {
 		return ofInteger(utf8.RuneCountInString(text))
 	}
-	return value{}
+	return scalar{}
 }
 
 // substr follows fn:substring, which rounds its positions and lets them lie outside the string.
-func substr(_ *Program, args []value) value {
+func substr(_ *Program, args []scalar) scalar {
 	text, language, okText := args[0].tagged()
 	start, okStart := args[1].numeric()
 	if !okText || !okStart {
-		return value{}
+		return scalar{}
 	}
 	from, to := start.Round().Float64(), math.Inf(1)
 	if len(args) > 2 {
 		length, ok := args[2].numeric()
 		if !ok {
-			return value{}
+			return scalar{}
 		}
 		to = from + length.Round().Float64()
 	}
@@ -54,15 +54,15 @@ func offset(text string, characters float64) int {
 	return len(text)
 }
 
-func ucase(p *Program, args []value) value { return p.mapCase(args[0], strings.ToUpper, p.env.upper) }
+func ucase(p *Program, args []scalar) scalar { return p.mapCase(args[0], strings.ToUpper, p.env.upper) }
 
-func lcase(p *Program, args []value) value { return p.mapCase(args[0], strings.ToLower, p.env.lower) }
+func lcase(p *Program, args []scalar) scalar { return p.mapCase(args[0], strings.ToLower, p.env.lower) }
 
 // mapCase uses the full mapping, in which ß becomes SS, unless the text is ASCII.
-func (p *Program) mapCase(v value, simple func(string) string, full cases.Caser) value {
+func (p *Program) mapCase(v scalar, simple func(string) string, full cases.Caser) scalar {
 	text, language, ok := v.tagged()
 	if !ok {
-		return value{}
+		return scalar{}
 	}
 	if utf8.RuneCountInString(text) == len(text) {
 		return ofText(simple(text), language)
@@ -78,7 +78,7 @@ func (p *Program) mapCase(v value, simple func(string) string, full cases.Caser)
 		written, _, _ := full.Transform(out[len(out):cap(out)], []byte(piece), true)
 		out = out[:len(out)+written]
 		if !p.fits(len(out)) || !p.proceed(len(piece)) {
-			return value{}
+			return scalar{}
 		}
 	}
 	return ofText(string(out), language)
@@ -102,27 +102,27 @@ func casePiece(text string) int {
 }
 
 // compatible returns the parts of two strings, of which the second has no tag or that of the first.
-func compatible(a, b value) (text, part, language string, ok bool) {
+func compatible(a, b scalar) (text, part, language string, ok bool) {
 	text, language, okText := a.tagged()
 	part, other, okPart := b.tagged()
 	return text, part, language, okText && okPart && (other == "" || strings.EqualFold(other, language))
 }
 
 func stringTest(test func(text, part string) bool) function {
-	return binary(func(a, b value) value {
+	return binary(func(a, b scalar) scalar {
 		if text, part, _, ok := compatible(a, b); ok {
 			return ofBoolean(test(text, part))
 		}
-		return value{}
+		return scalar{}
 	})
 }
 
 func stringPart(first bool) function {
-	return binary(func(a, b value) value {
+	return binary(func(a, b scalar) scalar {
 		text, part, language, ok := compatible(a, b)
 		switch at := index(text, part); {
 		case !ok:
-			return value{}
+			return scalar{}
 		case at < 0:
 			return ofString("")
 		case first:
@@ -133,11 +133,11 @@ func stringPart(first bool) function {
 	})
 }
 
-func encodeForURI(p *Program, args []value) value {
+func encodeForURI(p *Program, args []scalar) scalar {
 	const digits = "0123456789ABCDEF"
 	text, _, ok := args[0].tagged()
 	if !ok {
-		return value{}
+		return scalar{}
 	}
 	var out strings.Builder
 	out.Grow(len(text))
@@ -148,21 +148,21 @@ func encodeForURI(p *Program, args []value) value {
 			out.Write([]byte{'%', digits[c>>4], digits[c&15]})
 		}
 		if !p.fits(out.Len()) || i%stretch == stretch-1 && !p.live() {
-			return value{}
+			return scalar{}
 		}
 	}
 	return ofString(out.String())
 }
 
-func buildConcat(p *Program, args []node) func() value {
+func buildConcat(p *Program, args []node) func() scalar {
 	parts := make([]string, len(args))
-	return func() value {
+	return func() scalar {
 		defer clear(parts)
 		shared, size := "", 0
 		for i, argument := range args {
 			text, language, ok := argument.eval().tagged()
 			if size += len(text); !ok || !p.fits(size) || !p.proceed(len(text)) {
-				return value{}
+				return scalar{}
 			}
 			if parts[i] = text; i == 0 {
 				shared = language
@@ -175,12 +175,12 @@ func buildConcat(p *Program, args []node) func() value {
 }
 
 // langMatches is the basic filtering of RFC 4647.
-func langMatches(a, b value) value {
+func langMatches(a, b scalar) scalar {
 	tag, okTag := a.simple()
 	wanted, okWanted := b.simple()
 	switch n := len(wanted); {
 	case !okTag || !okWanted:
-		return value{}
+		return scalar{}
 	case wanted == "*":
 		return ofBoolean(tag != "")
 	default:
@@ -189,15 +189,15 @@ func langMatches(a, b value) value {
 }
 
 func digest(newHash func() hash.Hash) function {
-	return strict(1, 1, func(p *Program, args []value) value {
+	return strict(1, 1, func(p *Program, args []scalar) scalar {
 		text, ok := args[0].simple()
 		if !ok {
-			return value{}
+			return scalar{}
 		}
 		h := newHash()
 		for ; len(text) > stretch; text = text[stretch:] {
 			if !p.live() {
-				return value{}
+				return scalar{}
 			}
 			h.Write([]byte(text[:stretch]))
 		}

@@ -8,29 +8,29 @@ import (
 	"github.com/rosie-sparql/rosie/services/syntax"
 )
 
-func str(v value) value {
+func str(v scalar) scalar {
 	if text, ok := v.lexical(); ok {
 		return ofString(text)
 	}
-	return value{}
+	return scalar{}
 }
 
-func lang(v value) value {
+func lang(v scalar) scalar {
 	if !v.isLiteral() {
-		return value{}
+		return scalar{}
 	}
 	_, language, _ := v.tagged()
 	return ofString(language)
 }
 
-func datatype(v value) value {
+func datatype(v scalar) scalar {
 	if !v.isLiteral() {
-		return value{}
+		return scalar{}
 	}
 	return ofTerm(rdf.IRI(v.term().Datatype()))
 }
 
-func iri(_ *Program, args []value) value {
+func iri(_ *Program, args []scalar) scalar {
 	if args[0].kind() == rdf.KindIRI {
 		return args[0]
 	}
@@ -41,39 +41,38 @@ func iri(_ *Program, args []value) value {
 	}
 	resolved, err := syntax.ResolveIRI(base, reference)
 	if !ok || err != nil || syntax.CheckIRI(resolved) != nil {
-		return value{}
+		return scalar{}
 	}
 	return ofTerm(rdf.IRI(resolved))
 }
 
-func blankNode(p *Program, args []value) value {
+func blankNode(p *Program, args []scalar) scalar {
 	if len(args) == 0 {
-		p.env.blanks++
-		return ofTerm(rdf.Blank(fmt.Sprintf("e%sn%x", p.env.nonce, p.env.blanks)))
+		return ofTerm(p.env.NewBlank())
 	}
 	name, ok := args[0].simple()
 	if !ok {
-		return value{}
+		return scalar{}
 	}
 	// The name may have characters that a label may not.
 	hash := sha256.Sum256([]byte(name))
-	return ofTerm(rdf.Blank(fmt.Sprintf("e%ss%xh%x", p.env.nonce, p.solution, hash[:16])))
+	return ofTerm(rdf.Blank(fmt.Sprintf("e%ss%xh%x", p.env.nonce(), p.solution, hash[:16])))
 }
 
-func strdt(a, b value) value {
+func strdt(a, b scalar) scalar {
 	text, ok := a.simple()
 	datatype, _ := b.lexical()
 	if !ok || b.kind() != rdf.KindIRI || datatype == rdf.RDFLangString {
-		return value{}
+		return scalar{}
 	}
 	return ofTerm(rdf.Typed(text, datatype))
 }
 
-func strlang(a, b value) value {
+func strlang(a, b scalar) scalar {
 	text, ok := a.simple()
 	language, _ := b.simple()
 	if !ok || language == "" || !syntax.IsLanguageTag(language) {
-		return value{}
+		return scalar{}
 	}
 	return ofText(text, language)
 }

@@ -60,6 +60,9 @@ func NewSorter(dir string, budget int) *Sorter {
 	return &Sorter{runs: runs[[]byte]{format: byteFormat, dir: dir}, budget: budget}
 }
 
+// SetBudget changes the budget for the records to come.
+func (s *Sorter) SetBudget(budget int) { s.budget = budget }
+
 // Add adds a copy of record. After an error, the sorter only returns that error.
 func (s *Sorter) Add(record []byte) error {
 	if s.used+len(record)+entrySize > s.budget {

@@ -1,18 +1,17 @@
 package rewrite
 
 import (
-	"maps"
+	"cmp"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
-	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
 // SemiJoin tells whether EXISTS of a pattern, for solutions that may bind the outer variables, is a semi-join: true
 // where some solution of right is compatible and the two together pass the condition, which may be nil.
 func SemiJoin(pattern *algebrav1.Node, outer algebra.Vars) (right *algebrav1.Node, condition *algebrav1.Expression, ok bool) {
 	var conditions []*algebrav1.Expression
-	for !joinsLikeSubstitution(pattern, outer) {
+	for !JoinsLikeSubstitution(pattern, outer) {
 		filter := pattern.GetFilter()
 		if filter == nil {
 			return nil, nil, false
@@ -22,20 +21,25 @@ func SemiJoin(pattern *algebrav1.Node, outer algebra.Vars) (right *algebrav1.Nod
 	return pattern, algebra.And(conditions...), true
 }
 
-// joinsLikeSubstitution reports whether putting terms in the place of outer variables leaves just the solutions of n
+// JoinsLikeSubstitution reports whether putting terms in the place of outer variables leaves just the solutions of n
 // that are compatible with them. In { ?a :p ?b OPTIONAL { ?b :q ?outer } } it leaves more.
-func joinsLikeSubstitution(n *algebrav1.Node, outer algebra.Vars) bool {
+func JoinsLikeSubstitution(n *algebrav1.Node, outer algebra.Vars) bool {
 	if len(algebra.Mentioned(n).Only(outer)) == 0 {
 		return true
 	}
+	if project := n.GetProject(); project != nil {
+		outer = outer.Only(project.GetVariables())
+	}
 	inputs := algebra.Inputs(n)
-	if !all(inputs, func(n *algebrav1.Node) bool { return joinsLikeSubstitution(n, outer) }) {
+	if !all(inputs, func(n *algebrav1.Node) bool { return JoinsLikeSubstitution(n, outer) }) {
 		return false
 	}
 	switch op := n.GetOp().(type) {
-	case *algebrav1.Node_Triple, *algebrav1.Node_Table, *algebrav1.Node_Range, *algebrav1.Node_Service,
+	case *algebrav1.Node_Triple, *algebrav1.Node_Table, *algebrav1.Node_Values, *algebrav1.Node_Service,
 		*algebrav1.Node_Join, *algebrav1.Node_Union, *algebrav1.Node_Graph, *algebrav1.Node_Project, *algebrav1.Node_Distinct:
 		return true
+	case *algebrav1.Node_Group:
+		return algebra.Mentioned(n).Only(outer).Within(algebra.ScopeOf(n).Certain)
 	case *algebrav1.Node_Path:
 		// A term reaches itself even if the graph lacks it. A variable does not.
 		return !Nullable(op.Path.GetExpression())
@@ -52,69 +56,35 @@ func joinsLikeSubstitution(n *algebrav1.Node, outer algebra.Vars) bool {
 	return false
 }
 
-// Substitute returns n with terms in the place of variables, as EXISTS is defined. A variable that a subquery hides is
-// another variable. One that n itself assigns, in VALUES or BIND, has to agree with its term.
-func Substitute(n *algebrav1.Node, terms map[string]rdf.Term) *algebrav1.Node {
-	slot := func(s *algebrav1.Slot) *algebrav1.Slot {
-		if term, ok := terms[s.GetVariable()]; ok {
-			return algebra.TermSlot(term)
-		}
-		return s
+// unmatchedOptional turns OPTIONAL { ?s :p ?x } FILTER(!BOUND(?x)) into NOT EXISTS, which stops at the first match. The
+// optional side has to bind ?x always, and the other never.
+func (r *Rewriter) unmatchedOptional(n *algebrav1.Node, condition *algebrav1.Expression) (*algebrav1.Node, *algebrav1.Expression) {
+	join, test := n.GetLeftJoin(), algebra.Negated(condition).GetCall()
+	if join == nil || test.GetFunction() != algebrav1.Function_FUNCTION_BOUND {
+		return n, condition
 	}
-	if project := n.GetProject(); project != nil {
-		terms = maps.Clone(terms)
-		maps.DeleteFunc(terms, func(name string, _ rdf.Term) bool { return !algebra.Vars(project.GetVariables()).Has(name) })
+	name, outer := test.GetArguments()[0].GetVariable(), algebra.ScopeOf(join.GetLeft()).Possible
+	if outer.Has(name) || !algebra.ScopeOf(join.GetRight()).Certain.Has(name) || !JoinsLikeSubstitution(join.GetRight(), outer) || !algebra.Repeatable(join.GetRight()) {
+		return n, condition
 	}
-	inner := func(n *algebrav1.Node) *algebrav1.Node { return Substitute(n, terms) }
-	out := algebra.Map(n, inner, func(e *algebrav1.Expression) *algebrav1.Expression {
-		return algebra.MapLeaves(e, func(e *algebrav1.Expression) *algebrav1.Expression {
-			if term, ok := terms[e.GetVariable()]; ok {
-				return algebra.Constant(term)
-			}
-			if e.GetExists() != nil {
-				return algebra.Exists(inner(e.GetExists()))
-			}
-			return e
-		})
-	})
-	switch op := out.GetOp().(type) {
-	case *algebrav1.Node_Triple:
-		t := op.Triple
-		out.Op = &algebrav1.Node_Triple{Triple: &algebrav1.Triple{
-			Subject: slot(t.GetSubject()), Predicate: slot(t.GetPredicate()), Object: slot(t.GetObject()), Graph: slot(t.GetGraph()),
-		}}
-	case *algebrav1.Node_Path:
-		p := op.Path
-		out.Op = &algebrav1.Node_Path{Path: &algebrav1.Path{Subject: slot(p.GetSubject()), Expression: p.GetExpression(), Object: slot(p.GetObject())}}
-	case *algebrav1.Node_Graph:
-		op.Graph.Name = slot(op.Graph.GetName())
-	case *algebrav1.Node_Service:
-		s := op.Service
-		out.Op = &algebrav1.Node_Service{Service: &algebrav1.Service{
-			Endpoint: slot(s.GetEndpoint()), Prologue: s.GetPrologue(), Pattern: s.GetPattern(), Variables: s.GetVariables(), Silent: s.GetSilent(),
-		}}
-		return agreeing(out, terms)
-	case *algebrav1.Node_Table, *algebrav1.Node_Range, *algebrav1.Node_Extend, *algebrav1.Node_Group:
-		return agreeing(out, terms)
-	}
-	return out
+	return join.GetLeft(), algebra.Not(algebra.Exists(r.extremes(algebra.Filter(join.GetRight(), join.GetCondition()), outer)))
 }
 
-// agreeing keeps the solutions of n that are compatible with some terms, without the variables of those terms.
-func agreeing(n *algebrav1.Node, terms map[string]rdf.Term) *algebrav1.Node {
-	var conditions []*algebrav1.Expression
-	var rest algebra.Vars
-	for _, name := range algebra.ScopeOf(n).Possible {
-		term, ok := terms[name]
-		if !ok {
-			rest = append(rest, name)
-			continue
-		}
-		unbound := not(algebra.Call(algebrav1.Function_FUNCTION_BOUND, algebra.Variable(name)))
-		conditions = append(conditions, algebra.Call(algebrav1.Function_FUNCTION_OR, unbound, sameTerm(algebra.Variable(name), algebra.Constant(term))))
+// existsAsJoin turns EXISTS into a join with the pattern's distinct keys, from which a plan can start, and NOT EXISTS
+// into MINUS. Both sides have to bind every shared variable, and there has to be one: MINUS { ?a ?b ?c } removes nothing.
+func (r *Rewriter) existsAsJoin(n *algebrav1.Node, condition *algebrav1.Expression) (*algebrav1.Node, *algebrav1.Expression) {
+	pattern := cmp.Or(condition.GetExists(), algebra.Negated(condition).GetExists())
+	if pattern == nil || r.KeepExists {
+		return n, condition
 	}
-	if conditions == nil {
-		return n
+	scope := algebra.ScopeOf(n)
+	shared := algebra.Mentioned(pattern).Only(scope.Possible)
+	if len(shared) == 0 || !shared.Within(scope.Certain.Only(algebra.ScopeOf(pattern).Certain)) ||
+		!JoinsLikeSubstitution(pattern, shared) || !algebra.Repeatable(pattern) {
+		return n, condition
 	}
-	return algebra.WithMethod(algebra.Project(algebra.Filter(n, algebra.And(conditions...)), rest), n.GetMethod())
+	if condition.GetExists() == nil {
+		return algebra.Minus(n, pattern), nil
+	}
+	return flatJoin(n, algebra.Distinct(algebra.Project(pattern, shared))), nil
 }

@@ -7,67 +7,104 @@ import (
 	"github.com/rosie-sparql/rosie/services/algebra"
 )
 
-// canPushGraph reports whether naming the graph in each triple pattern means the same as GRAPH around them all.
-// It does not in GRAPH ?g { ?s ?p ?o FILTER(!BOUND(?g)) }, where the filter must not see ?g.
-func canPushGraph(graph *algebrav1.Graph) bool {
-	input := graph.GetInput()
-	return anchored(input) && (basic(input) || !algebra.Mentioned(input).Has(graph.GetName().GetVariable()))
+// graph names the graph in each pattern under GRAPH. Where the name is then a column like any other, the Graph node goes.
+// Otherwise it stays, and has its pattern evaluated with each graph in the place of a variable of its own.
+func (r *Rewriter) graph(op *algebrav1.Graph, inExists bool) *algebrav1.Node {
+	name, input := op.GetName(), op.GetInput()
+	switch variable := name.GetVariable(); {
+	case basic(input), variable != "" && !hides(input, variable) && isColumn(input, inExists):
+		return nameGraph(input, name)
+	case variable == "":
+		// The empty pattern matches in a graph only if there is such a graph.
+		return flatJoin(r.NamedGraphs(name), nameGraph(input, name))
+	}
+	active := r.Fresh()
+	return &algebrav1.Node{Op: &algebrav1.Node_Graph{Graph: &algebrav1.Graph{Name: name, Input: nameGraph(input, algebra.VariableSlot(active)), Active: active}}}
 }
 
+// NamedGraphs returns the pattern that has a solution for each named graph that a slot matches.
+func (r *Rewriter) NamedGraphs(name *algebrav1.Slot) *algebrav1.Node {
+	free := func() *algebrav1.Slot { return algebra.VariableSlot(r.Fresh()) }
+	quads := algebra.Triple(&algebrav1.Triple{Subject: free(), Predicate: free(), Object: free(), Graph: name})
+	return algebra.Distinct(algebra.Project(quads, algebra.SlotVariables([]*algebrav1.Slot{name})))
+}
+
+// basic reports whether n is nothing but triple patterns in the active graph.
 func basic(n *algebrav1.Node) bool {
-	return n.GetTriple() != nil || n.GetJoin() != nil && all(algebra.Inputs(n), basic)
+	inputs := algebra.Inputs(n)
+	return n.GetTriple() != nil && n.GetTriple().GetGraph() == nil || n.GetJoin() != nil && len(inputs) > 0 && all(inputs, basic)
 }
 
-// anchored reports whether each solution of n matches a triple of the active graph, so that it would bind the graph's
-// variable, and nothing in n would treat that variable as more than a join variable. MINUS would take it for a shared
-// one, and a subquery would hide it.
-func anchored(n *algebrav1.Node) bool {
-	neutral := func(n *algebrav1.Node) bool { return !readsActiveGraph(n) || anchored(n) }
+// hides reports whether n uses a name, even for a variable of a subquery's own. In GRAPH ?g { ?s ?p ?o FILTER(!BOUND(?g)) }
+// the filter must not see the graph.
+func hides(n *algebrav1.Node, name string) (used bool) {
+	algebra.Walk(n, func(inner *algebrav1.Node) {
+		used = used || inner == n && algebra.Mentioned(n).Has(name) ||
+			inner.GetProject() != nil && (algebra.Mentioned(algebra.Inputs(inner)[0]).Has(name) || slices.Contains(inner.GetProject().GetVariables(), name)) ||
+			slices.Contains(inner.GetGroup().GetKeys(), name) ||
+			slices.ContainsFunc(inner.GetGroup().GetAggregates(), func(a *algebrav1.Aggregate) bool { return a.GetVariable() == name })
+	})
+	return used
+}
+
+// isColumn reports whether n, run once with the graph as a variable, gives what it would for each graph in turn. Each of
+// its solutions has to match a triple, so that it binds the variable. And nothing may count across graphs, as LIMIT would.
+func isColumn(n *algebrav1.Node, inExists bool) bool {
+	neutral := func(n *algebrav1.Node, inExists bool) bool {
+		return !readsActiveGraph(n) && algebra.Repeatable(n) || isColumn(n, inExists)
+	}
 	for _, e := range algebra.Expressions(n) {
-		if !all(algebra.ExistsPatterns(e), neutral) || algebra.Volatile(e) {
+		if algebra.Volatile(e) || !all(algebra.ExistsPatterns(e), func(n *algebrav1.Node) bool { return neutral(n, true) }) {
 			return false
 		}
 	}
 	inputs := algebra.Inputs(n)
-	switch n.GetOp().(type) {
-	case *algebrav1.Node_Triple:
-		return n.GetTriple().GetGraph() == nil
+	switch op := n.GetOp().(type) {
+	case *algebrav1.Node_Triple, *algebrav1.Node_Path:
+		return readsActiveGraph(n)
 	case *algebrav1.Node_Join:
-		return slices.ContainsFunc(inputs, readsActiveGraph) && all(inputs, neutral)
+		return slices.ContainsFunc(inputs, readsActiveGraph) && all(inputs, func(n *algebrav1.Node) bool { return neutral(n, inExists) })
 	case *algebrav1.Node_Union:
-		return all(inputs, anchored)
-	case *algebrav1.Node_LeftJoin, *algebrav1.Node_Filter, *algebrav1.Node_Extend:
-		return anchored(inputs[0]) && all(inputs[1:], neutral)
-	}
-	return false
-}
-
-func readsActiveGraph(n *algebrav1.Node) bool {
-	switch n.GetOp().(type) {
-	case *algebrav1.Node_Triple:
-		return n.GetTriple().GetGraph() == nil
-	case *algebrav1.Node_Path:
-		return true
-	case *algebrav1.Node_Graph:
+		return all(inputs, func(n *algebrav1.Node) bool { return isColumn(n, inExists) })
+	case *algebrav1.Node_Minus:
+		// The graph must not be all that the two sides share, and EXISTS may take any other variable away.
+		if inExists || !algebra.ScopeOf(inputs[0]).Certain.Meets(algebra.ScopeOf(inputs[1]).Certain) {
+			return false
+		}
+	case *algebrav1.Node_Group:
+		// With no keys, a graph with no solution has a group too.
+		if len(op.Group.GetKeys()) == 0 {
+			return false
+		}
+	case *algebrav1.Node_LeftJoin, *algebrav1.Node_Filter, *algebrav1.Node_Extend, *algebrav1.Node_Project, *algebrav1.Node_Distinct, *algebrav1.Node_OrderBy:
+	default:
 		return false
 	}
-	return slices.ContainsFunc(algebra.Inputs(n), readsActiveGraph) ||
-		slices.ContainsFunc(algebra.Expressions(n), func(e *algebrav1.Expression) bool {
-			return slices.ContainsFunc(algebra.ExistsPatterns(e), readsActiveGraph)
-		})
+	return isColumn(inputs[0], inExists) && (len(inputs) == 1 || neutral(inputs[1], inExists))
 }
 
-func pushGraph(n *algebrav1.Node, name *algebrav1.Slot) *algebrav1.Node {
+// readsActiveGraph is for a node whose own GRAPH nodes are rewritten already.
+func readsActiveGraph(n *algebrav1.Node) (reads bool) {
+	algebra.Walk(n, func(n *algebrav1.Node) {
+		reads = reads || n.GetTriple() != nil && n.GetTriple().GetGraph() == nil || n.GetPath() != nil && n.GetPath().GetGraph() == nil
+	})
+	return reads
+}
+
+// nameGraph gives a graph to the patterns that have none. A variable for it passes through subqueries and groups.
+func nameGraph(n *algebrav1.Node, name *algebrav1.Slot) *algebrav1.Node {
 	if t := n.GetTriple(); t != nil && t.GetGraph() == nil {
 		return algebra.Triple(&algebrav1.Triple{Subject: t.GetSubject(), Predicate: t.GetPredicate(), Object: t.GetObject(), Graph: name})
 	}
-	if n.GetGraph() != nil {
-		return n
+	if p := n.GetPath(); p != nil && p.GetGraph() == nil {
+		return algebra.Path(&algebrav1.Path{Subject: p.GetSubject(), Expression: p.GetExpression(), Object: p.GetObject(), Graph: name})
 	}
-	push := func(n *algebrav1.Node) *algebrav1.Node { return pushGraph(n, name) }
-	return algebra.Map(n, push, func(e *algebrav1.Expression) *algebrav1.Expression { return algebra.MapExists(e, push) })
-}
-
-func all[T any](items []T, holds func(T) bool) bool {
-	return !slices.ContainsFunc(items, func(item T) bool { return !holds(item) })
+	passes := name.GetVariable() != "" && (n.GetProject() != nil || len(n.GetGroup().GetKeys()) > 0) && readsActiveGraph(n)
+	n = algebra.MapBelow(n, func(n *algebrav1.Node) *algebrav1.Node { return nameGraph(n, name) })
+	if project := n.GetProject(); passes && project != nil {
+		project.Variables = algebra.Vars(project.GetVariables()).With(name.GetVariable())
+	} else if passes {
+		n.GetGroup().Keys = algebra.Vars(n.GetGroup().GetKeys()).With(name.GetVariable())
+	}
+	return n
 }

@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/engine"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
@@ -21,7 +21,6 @@ import (
 type Server struct {
 	executorv1.UnimplementedExecutorServiceServer
 	Engine *engine.Engine
-	Store  *store.Store
 }
 
 // Execute runs a query.
@@ -56,8 +55,8 @@ func (s *Server) Load(stream grpc.ClientStreamingServer[executorv1.LoadRequest, 
 	if err != nil {
 		return err
 	}
-	options := store.LoadOptions{Target: request.GetTarget(), Replace: request.GetReplace()}
-	result, err := s.Store.Load(stream.Context(), options, func() (*algebrav1.Rows, error) {
+	options := storage.LoadOptions{Target: request.GetTarget(), Replace: request.GetReplace()}
+	result, err := s.Engine.Repository.Load(stream.Context(), options, func() (*algebrav1.Rows, error) {
 		for request.GetQuads() == nil {
 			if request.GetCommit() {
 				return nil, io.EOF
@@ -80,18 +79,18 @@ func (s *Server) Load(stream grpc.ClientStreamingServer[executorv1.LoadRequest, 
 func (s *Server) Dump(request *executorv1.DumpRequest, stream grpc.ServerStreamingServer[executorv1.DumpResponse]) error {
 	send := func(quads *algebrav1.Rows) error { return stream.Send(&executorv1.DumpResponse{Quads: quads}) }
 	return pg.Deliver(stream.Context(), send, func(ctx context.Context, send func(*algebrav1.Rows) error) error {
-		return s.Store.Dump(ctx, request.GetGraphs(), send)
+		return s.Engine.Repository.Dump(ctx, request.GetGraphs(), send)
 	})
 }
 
 // GetStatistics tells how much is stored.
 func (s *Server) GetStatistics(ctx context.Context, _ *executorv1.GetStatisticsRequest) (*executorv1.GetStatisticsResponse, error) {
-	statistics, err := s.Store.Summary(ctx)
+	statistics, err := s.Engine.Repository.Summary(ctx)
 	return &executorv1.GetStatisticsResponse{Statistics: statistics}, err
 }
 
 // Compact drops unused terms.
 func (s *Server) Compact(ctx context.Context, _ *executorv1.CompactRequest) (*executorv1.CompactResponse, error) {
-	dropped, err := s.Store.Compact(ctx)
+	dropped, err := s.Engine.Repository.Compact(ctx)
 	return &executorv1.CompactResponse{Outcome: &rosiev1.CompactResponse{TermsDropped: dropped}}, err
 }

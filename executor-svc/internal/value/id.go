@@ -110,3 +110,17 @@ type Range struct{ Low, High ID }
 
 // Range returns all the stored and inline ids of a tag.
 func (t Tag) Range() Range { return Range{max(1, t.with(0)), t.with(1<<payloadBits - 1)} }
+
+// Kin returns a number that is the same only for terms of one kind, language tag and datatype, if the id tells.
+func (id ID) Kin() (ID, bool) {
+	switch tag := id.Tag(); {
+	case id <= None:
+		return None, false
+	case tag == TagSubInteger:
+		return tag.with(int64(id & (1<<subtypeBits - 1))), true
+	case tag == TagLangString || tag == TagTyped:
+		return id - ID(id.Serial()), id.Family() != 0
+	default:
+		return tag.with(0), true
+	}
+}

@@ -61,18 +61,44 @@ func (id ID) Integer() int64 {
 	return id.signed(subtypeBits)
 }
 
-// Decimal returns the id of the xsd:decimal that is so many ten millionths, spelt without needless zeros, or None if it
-// is too large to be inline.
-func Decimal(scaled int64) ID {
-	places := DecimalScale
-	for rest := scaled; places > 0 && rest%10 == 0; rest /= 10 {
-		places--
-	}
-	return TagDecimal.signed(scaled, placesBits, places)
-}
-
 // Decimal returns the value of an id with TagDecimal, in ten millionths.
 func (id ID) Decimal() int64 { return id.signed(placesBits) }
+
+// Exact returns the id of an integer or a decimal in its canonical spelling, or None if it is neither or does not fit.
+func Exact(n xsd.Number) ID {
+	digits, scale, ok := n.Fixed()
+	for ; scale > 0 && digits%10 == 0; scale-- {
+		digits /= 10
+	}
+	switch {
+	case !ok || scale > DecimalScale || digits == math.MinInt64:
+		return None
+	case n.Kind() == xsd.KindInteger:
+		return Integer(digits)
+	}
+	return decimal(digits, int(scale))
+}
+
+// decimal returns the id of digits / 10^places, spelt with so many places, or None if it is too large to be inline.
+func decimal(digits int64, places int) ID {
+	if max(digits, -digits) >= powersOfTen[18-DecimalScale+places] {
+		return None
+	}
+	return TagDecimal.signed(digits*powersOfTen[DecimalScale-places], placesBits, places)
+}
+
+// Rank returns what orders the inline ids of one tag exactly as their values: the id without its spelling. Other ids
+// have no rank, and neither has a float, since different digits may round to the same one.
+func (id ID) Rank() (rank int64, ok bool) {
+	shift := rankShifts[uint64(id)>>payloadBits]
+	return int64(id) >> ((shift - 1) & 63), shift != 0
+}
+
+// rankShifts has the bits of spelling plus 1, by the tag and the local bit.
+var rankShifts = [32]uint8{
+	TagBoolean: 1, TagInteger: 1, TagSubInteger: subtypeBits + 1, TagDecimal: placesBits + 1, TagDouble: spellingBits + 1,
+	TagDate: 1, TagDateTime: clockBits + 1,
+}
 
 // IsNumber reports whether the id is an inline number.
 func (id ID) IsNumber() bool {
@@ -176,10 +202,10 @@ func parseSubInteger(text string, subtype int) ID {
 
 func parseDecimal(text string) ID {
 	digits, places, ok := parseFixed(text)
-	if !ok || places > DecimalScale || max(digits, -digits) >= powersOfTen[18-DecimalScale+places] {
+	if !ok || places > DecimalScale {
 		return None
 	}
-	return TagDecimal.signed(digits*powersOfTen[DecimalScale-places], placesBits, places)
+	return decimal(digits, places)
 }
 
 func parseFloating(tag Tag, text string) ID {

@@ -17,6 +17,25 @@ const (
 	keyInfinity
 )
 
+// FloatKey returns the bits of the nearest xsd:float, and DoubleKey those of the nearest xsd:double. Two numbers that
+// compare equal have the same key for the type that they are promoted to. Both zeros have the key 0.
+func (n Number) FloatKey() uint32 {
+	f := float32(n.nearest(KindFloat))
+	if f == 0 {
+		return 0
+	}
+	return math.Float32bits(f)
+}
+
+// DoubleKey is described with FloatKey.
+func (n Number) DoubleKey() uint64 {
+	f := n.Float64()
+	if f == 0 {
+		return 0
+	}
+	return math.Float64bits(f)
+}
+
 // AppendKey appends bytes that sort as n does among all numbers, NaN first, and that are no prefix of another key.
 //
 // Equality with promotion is not transitive, so no key can follow it in full. A float or double counts as the shortest

@@ -8,34 +8,29 @@ import (
 	"github.com/rosie-sparql/rosie/services/algebra"
 )
 
-// adaptive is the paper's loop on better evidence: degrees and characteristic sets for estimates and true upper
-// bounds, samples where a query is dear, and a choice of join method for each pattern.
+// adaptive is the paper's loop on better evidence: counts and degrees for estimates and upper bounds, and samples where a
+// query is dear.
 type adaptive struct {
 	*planner
-	// numbers has a number for each variable, from 1, and places those in the subject, predicate and object of each
+	// numbers has a number for each variable, from 1, and places those in the four places of each
 	// pattern, with 0 for a term.
 	numbers map[string]int
-	places  map[uint32][3]int
-	// described has a bit for each pattern that the characteristic sets know.
-	described uint64
-	// subjects is the number of those in all the sets.
-	subjects float64
-	// ranges has the measured size of each.
-	ranges map[*algebrav1.Range]float64
+	places  map[uint32][4]int
+	// restricted has the variables whose comparisons with constants the counts allow for.
+	restricted algebra.Vars
 	// last is the plan that arrange returned last, and end what is expected of it.
 	last *algebrav1.Node
 	end  *state
 
 	// These only save time.
-	stars     map[[2]uint64]float64
 	outcomes  map[operandKey]*state
 	sequences map[*algebrav1.Node]*sequence
 }
 
 func newAdaptive(p *planner, root *algebrav1.Node) *adaptive {
 	a := &adaptive{
-		planner: p, numbers: map[string]int{}, places: map[uint32][3]int{}, ranges: map[*algebrav1.Range]float64{},
-		stars: map[[2]uint64]float64{}, outcomes: map[operandKey]*state{}, sequences: map[*algebrav1.Node]*sequence{},
+		planner: p, numbers: map[string]int{}, places: map[uint32][4]int{},
+		outcomes: map[operandKey]*state{}, sequences: map[*algebrav1.Node]*sequence{},
 	}
 	number := func(name string) {
 		if name != "" && a.numbers[name] == 0 {
@@ -50,25 +45,24 @@ func newAdaptive(p *planner, root *algebrav1.Node) *adaptive {
 		for _, name := range slices.Concat(algebra.SlotVariables(algebra.Slots(n)), n.GetTable().GetVariables(), n.GetService().GetVariables()) {
 			number(name)
 		}
+		number(n.GetGraph().GetActive())
 		if n.GetPattern() != 0 {
-			slots := algebra.Slots(n)
-			a.places[n.GetPattern()] = [3]int{a.numbers[slots[0].GetVariable()], a.numbers[slots[1].GetVariable()], a.numbers[slots[2].GetVariable()]}
+			var places [4]int
+			for i, slot := range algebra.Slots(n) {
+				places[i] = a.numbers[slot.GetVariable()]
+			}
+			a.places[n.GetPattern()] = places
+		}
+		if figures := a.figures(n); figures.GetUnfilteredRows() > 0 {
+			a.restricted = a.restricted.With(n.GetTriple().GetObject().GetVariable())
 		}
 	})
-	for _, set := range p.statistics.GetSets() {
-		a.subjects += set.GetSubjects()
-		for i, matches := range set.GetMatches() {
-			if matches > 0 {
-				a.described |= patternBit(uint32(i + 1))
-			}
-		}
-	}
 	return a
 }
 
 // unit returns the state of the one empty solution.
 func (a *adaptive) unit() *state {
-	return &state{rows: 1, upper: 1, high: 1, vars: make([]variable, len(a.numbers)+1)}
+	return &state{rows: 1, upper: 1, vars: make([]variable, len(a.numbers)+1)}
 }
 
 func (a *adaptive) sequenceOf(n *algebrav1.Node) *sequence {
@@ -102,18 +96,16 @@ func (a *adaptive) arrange(s *sequence, c context) *algebrav1.Node {
 		}
 	}
 	x := a.newSearch(s, c.few)
-	x.top = c.top
-	end := x.best(seed)
 	var prefix *algebrav1.Node
-	path := end.path(nil)
-	if !c.blind {
-		if end.cost*x.share(end) >= dear || a.MaterializeEveryStep {
-			x.sequence = a.count(s, end.cost)
-		}
-		prefix, path = x.run(x.begin(seed), c.need)
+	var path []*state
+	end := x.begin(seed)
+	if c.blind {
+		path = x.bestFrom(end).path(nil)
+	} else {
+		prefix, path = x.run(end, c.need)
 	}
 	for _, s := range path {
-		prefix, end = a.extend(prefix, s, c.probing), s
+		prefix, end = a.extend(prefix, s, c.nested), s
 	}
 	a.last, a.end = orUnit(prefix), end
 	return a.last
@@ -131,6 +123,12 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 		}
 		path = end.path(start)
 		length, reason := x.nextCheckpoint(path)
+		if at := x.dearOperand(path, length); at >= 0 && attempts < maxAttempts && x.err == nil {
+			if x.planOperand(prefix, path[at], at == 0) {
+				continue
+			}
+			length, reason = at, "the next operand is planned from the actual keys"
+		}
 		if length == 0 || attempts == maxAttempts || x.err != nil {
 			return prefix, path
 		}
@@ -141,7 +139,7 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 		rest = itemsOn(path[length:])
 		// Each attempt is allowed more than the one before, so that a query which is simply large does get run.
 		limit := (overrun*reached.rows + harmless) * float64(int(1)<<(2*attempts))
-		table, observation := x.materialize(checkpoint{plan, rest, bounds{0, reached.rows, reached.upper}, uint64(limit), reason}, need)
+		table, observation := x.materialize(checkpoint{prefix: plan, rest: rest, size: bounds{0, reached.rows, reached.upper}, giveUpAfter: uint64(limit), reason: reason}, need)
 		if observation == nil {
 			return prefix, path
 		}
@@ -158,7 +156,7 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 			continue
 		}
 		prefix, start = table, x.make(move{reached.before, reached.last, effect{fetched: huge}, max(minRows, size.rows)})
-		start.upper, start.high, start.cost, start.last = size.rows, size.rows, 0, nil
+		start.upper, start.cost, start.last, start.sorted = size.rows, 0, nil, max(0, reached.sorted)
 		for name, count := range size.distinct {
 			start.vars[x.numbers[name]].distinct = max(minRows, count)
 		}
@@ -218,8 +216,8 @@ func (x *search) nextCheckpoint(path []*state) (int, string) {
 			break
 		}
 		slack := s.upper / max(1, s.rows)
-		// What follows costs about a probe for each row and join, if not more.
-		atWorst := max(end.cost-s.cost, min(s.upper, 100*max(1, s.rows))*keyCost*float64(joins))
+		// What follows costs about a lookup for each row and join, if not more.
+		atWorst := max(end.cost-s.cost, min(s.upper, 100*max(1, s.rows))*laterCost*float64(joins))
 		grows := s.rows > 1.5*s.before.rows && s.before.upper > 1
 		inDoubt := !s.trusted && (slack > 2 || s.before.upper > 1) || grows && slack > overrun
 		if next := path[i+1].last; inDoubt && atWorst >= dear && (next.kind != filter || next.hasExists()) && separable(s.last, next) {
@@ -229,29 +227,26 @@ func (x *search) nextCheckpoint(path []*state) (int, string) {
 	return 0, ""
 }
 
-// maxEvaluated is the most distinct inputs for which a condition is evaluated on cached terms rather than in SQL.
-const maxEvaluated = 100_000
-
 // extend returns a prefix followed by the item that led to a state, with its operand planned and its method chosen.
-func (a *adaptive) extend(prefix *algebrav1.Node, s *state, probing bool) *algebrav1.Node {
+func (a *adaptive) extend(prefix *algebrav1.Node, s *state, nested bool) *algebrav1.Node {
 	it, before := s.last, s.before
 	// operand plans what is evaluated for the solutions of a state.
 	operand := func(n *algebrav1.Node, outer *state, e effect, plan func(*algebrav1.Node, context) *algebrav1.Node) *algebrav1.Node {
-		c := context{need: algebra.Mentioned(n), blind: true, probing: probing || e.probe && outer.rows*probeCost >= statementCost}
-		if probing || !e.independent {
-			c.bound, c.outer = a.boundAmong(algebra.Mentioned(n), outer), outer
+		c := context{need: algebra.Mentioned(n), blind: true, nested: nested}
+		if e.keyed || e.independent && !nested {
+			return algebra.WithMethod(plan(n, c), algebrav1.Method_METHOD_HASH)
 		}
-		if e.probe && !a.MaterializeEveryStep || probing {
-			return algebra.WithMethod(plan(n, c), algebrav1.Method_METHOD_PROBE)
-		}
-		return algebra.WithMethod(plan(n, c), algebrav1.Method_METHOD_HASH)
+		c.bound, c.outer = a.boundAmong(c.need, outer), outer
+		return algebra.WithMethod(plan(n, c), algebrav1.Method_METHOD_NESTED)
 	}
-	node, plan := it.node, a.node
+	node := it.node
 	if it.planned {
-		plan = func(n *algebrav1.Node, _ context) *algebrav1.Node { return n }
+		node = algebra.WithMethod(node, algebrav1.Method_METHOD_HASH)
+	} else if node != nil {
+		node = operand(node, before, a.effectOf(it, before), a.node)
 	}
-	if node != nil {
-		node = operand(node, before, a.effectOf(it, before), plan)
+	if it.kind == and {
+		node.EstimatedRows = s.rows
 	}
 	var expression *algebrav1.Expression
 	if it.expression != nil {
@@ -260,12 +255,20 @@ func (a *adaptive) extend(prefix *algebrav1.Node, s *state, probing bool) *algeb
 			outer = s
 		}
 		expression = algebra.MapExists(it.expression, func(pattern *algebrav1.Node) *algebrav1.Node {
-			return operand(pattern, outer, a.semiJoinEffect(pattern, outer), a.exists)
+			e := a.semiJoinEffect(pattern, outer)
+			// A pattern that has outer variables put in their places starts from them, whatever that costs.
+			e.independent = e.independent && len(a.boundAmong(algebra.Mentioned(withoutFilters(pattern)), outer).Without(algebra.ScopeOf(pattern).Certain)) == 0
+			return operand(pattern, outer, e, a.exists)
 		})
 	}
 	extended := it.apply(prefix, node, expression)
-	if it.kind == filter && !it.hasExists() && !probing {
-		extended.GetFilter().InExecutor = before.rows*probeCost > statementCost && a.combinations(it.reads, before) <= maxEvaluated
-	}
+	extended.EstimatedRows = s.rows
 	return extended
+}
+
+func withoutFilters(n *algebrav1.Node) *algebrav1.Node {
+	for n.GetFilter() != nil {
+		n = n.GetFilter().GetInput()
+	}
+	return n
 }

@@ -141,7 +141,7 @@ func (p paper) size(n *algebrav1.Node) bounds {
 		return p.patternBounds(n)
 	case *algebrav1.Node_Table:
 		return exactly(float64(op.Table.GetRows()))
-	case *algebrav1.Node_Service, *algebrav1.Node_Range, nil:
+	case *algebrav1.Node_Service, nil:
 		return bounds{1, remoteRows, remoteRows}
 	case *algebrav1.Node_Union:
 		// The error of the sum is at most the largest error of a branch.

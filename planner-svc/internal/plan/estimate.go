@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
 	"slices"
@@ -8,40 +9,26 @@ import (
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
-)
-
-// What the executor's work costs, in microseconds.
-const (
-	// statementCost is that of a round trip to PostgreSQL.
-	statementCost = 80
-	// probeCost is that of an index probe in a nested loop, and keyCost that for one of a sorted list of keys, which
-	// often lie in runs.
-	probeCost = 1.8
-	keyCost   = 1.3
-	// fetchCost is that of delivering a row, and hashCost that of handling one in the executor.
-	fetchCost = 0.1
-	hashCost  = 0.018
-	// blockCost is that of fetching a block of so many quads, seekCost that of finding one, skipCost that of passing one
-	// over, and pickCost that of taking a row from one.
-	blockCost, blockRows         = 2.2, 400
-	seekCost, skipCost, pickCost = 3.5, 0.3, 0.004
-	// evaluationCost is that of evaluating an expression.
-	evaluationCost = 0.3
+	"github.com/rosie-sparql/rosie/services/cost"
 )
 
 // state is what is expected of a prefix of a sequence.
 type state struct {
 	rows float64
-	// upper is a true bound on the rows, as long as the statistics are fresh.
+	// upper bounds the rows, as far as the statistics have seen the commonest terms.
 	upper float64
-	// high is the rows to be ready for: as if no item dropped any, and the terms were among the more frequent.
-	high float64
 	// cost is that of computing them.
 	cost float64
 	// vars is by the number of the variable.
 	vars []variable
 	// trusted is whether rows was measured.
 	trusted bool
+	// sorted is the number of the variable by which the rows come, 0 for none, or eitherOrder.
+	sorted int
+	// width counts the variables that are bound.
+	width int
+	// keyed is whether the last join had an equality for its key.
+	keyed bool
 
 	// placed marks the sequence's items that are in the prefix, and key identifies that set.
 	placed []bool
@@ -50,6 +37,12 @@ type state struct {
 	last   *item
 	before *state
 }
+
+// eitherOrder is how a scan is sorted until the next join has said by what.
+const eitherOrder = -1
+
+// rowCost returns the cost of making a row of the state that follows s.
+func (s *state) rowCost() float64 { return cost.Row * (1 + float64(min(s.width, 8))/4) }
 
 // variable is what is expected of one variable in a prefix.
 type variable struct {
@@ -67,23 +60,21 @@ type effect struct {
 	// fetched is the rows read from the store.
 	fetched float64
 	cost    float64
-	// probe is whether it is cheapest as a nested loop in PostgreSQL.
-	probe bool
 	// independent is whether its operand is cheapest evaluated without regard to the prefix.
 	independent bool
+	// key is the number of the variable by which a pattern is looked up, and keyed whether an equality is the key instead.
+	key   int
+	keyed bool
 }
-
-// highFanOut is what an effect does to a state's high.
-func (e effect) highFanOut() float64 { return math.Sqrt(max(1, e.fanOut) * max(1, e.maxFanOut)) }
-
-// maxProbed is the most rows for which a nested loop is risked. A hash join copes with any number.
-const maxProbed = 20_000
 
 // effectOf returns what an item would do, by the statistics.
 func (a *adaptive) effectOf(it *item, s *state) effect {
 	var e effect
 	switch it.kind {
 	case and:
+		if key := a.keyFor(it, s); key != nil {
+			return a.equalityEffect(it.node, key, s)
+		}
 		return a.joinEffect(it.node, s)
 	case opt:
 		e = a.joinEffect(it.node, s)
@@ -94,13 +85,39 @@ func (a *adaptive) effectOf(it *item, s *state) effect {
 		e.fanOut = 0.5
 		return e
 	}
-	e = effect{fanOut: 1, maxFanOut: 1, cost: a.combinations(it.reads, s)*evaluationCost + s.rows*hashCost}
-	if it.kind == filter {
-		e.fanOut = filterSelectivity
+	e = effect{fanOut: 1, maxFanOut: 1, cost: cost.Operator + s.rows*(cost.Kernel+s.rowCost())}
+	_, _, equality := algebra.Equality(it.expression)
+	switch restricted := len(it.reads) == 1 && a.restricted.Has(it.reads[0]); {
+	case it.kind == filter && (restricted || equality && s.keyed):
+		// The pattern's own count, or the join, has allowed for it.
+	case it.kind == filter:
+		e.fanOut, e.cost = filterSelectivity, e.cost+a.combinations(it.reads, s)*cost.Evaluate/2
+	default:
+		e.cost += a.combinations(it.reads, s) * cost.Evaluate
 	}
 	for _, pattern := range algebra.ExistsPatterns(it.expression) {
 		e.cost += a.semiJoinEffect(pattern, s).cost
 	}
+	return e
+}
+
+// keyFor returns the equality by which an item can be joined to a prefix with which it shares no variable, or nil.
+func (a *adaptive) keyFor(it *item, s *state) *valueKey {
+	for i, key := range it.keys {
+		if !s.placed[key.filter.index] && len(a.boundAmong(key.other, s)) == len(key.other) && len(a.boundAmong(it.reads, s)) == 0 {
+			return &it.keys[i]
+		}
+	}
+	return nil
+}
+
+// equalityEffect estimates a join through a table of values. A probe costs less than a row of the table, since it may
+// turn out to be a seek by id.
+func (a *adaptive) equalityEffect(n *algebrav1.Node, key *valueKey, s *state) effect {
+	e := a.joinEffect(n, a.unit())
+	e.keyed, e.independent = true, true
+	e.fanOut /= max(1, a.combinations(key.other, s), a.domainOf(n, key.own[0], e))
+	e.cost += math.Sqrt(s.rows*e.fetched)*cost.Evaluate + s.rows*(cost.Evaluate+e.fanOut*s.rowCost())
 	return e
 }
 
@@ -118,12 +135,7 @@ func (a *adaptive) joinEffect(n *algebrav1.Node, s *state) effect {
 	case *algebrav1.Node_Triple:
 		return a.patternEffect(n, s)
 	case *algebrav1.Node_Path:
-		// A closure is taken to go a few steps, and may reach everything.
-		const steps = 4
-		e := a.patternEffect(n, s)
-		e.fanOut, e.fetched, e.maxFanOut = 1+steps*e.fanOut, steps*e.fetched, max(1, a.statistics.GetQuads())
-		e.cost, e.probe = steps*(e.cost+statementCost), false
-		return e
+		return a.pathEffect(n, s)
 	case *algebrav1.Node_Table:
 		rows := float64(op.Table.GetRows())
 		e := effect{fanOut: rows, maxFanOut: rows, fetched: rows}
@@ -132,11 +144,8 @@ func (a *adaptive) joinEffect(n *algebrav1.Node, s *state) effect {
 				e.fanOut /= max(1, v.domain, a.distinctIn(op.Table, name))
 			}
 		}
-		e.cost = (rows + s.rows*(1+e.fanOut)) * hashCost
+		e.cost = cost.Operator + rows*cost.Hash + s.rows*(1+e.fanOut)*s.rowCost()
 		return e
-	case *algebrav1.Node_Range:
-		rows := a.ranges[op.Range]
-		return effect{fanOut: rows, maxFanOut: a.statistics.GetQuads(), fetched: rows, cost: statementCost + rows*3*fetchCost}
 	case *algebrav1.Node_Service, nil:
 		if len(a.boundAmong(algebra.ScopeOf(n).Possible, s)) > 0 {
 			return effect{fanOut: 1, maxFanOut: remoteRows, cost: remoteRows + 100*s.rows}
@@ -150,16 +159,8 @@ func (a *adaptive) joinEffect(n *algebrav1.Node, s *state) effect {
 func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 	figures, numbers := a.figures(n), a.places[n.GetPattern()]
 	rows := figures.GetRows()
-	e := effect{fanOut: rows, maxFanOut: figures.GetMaxRows(), fetched: rows}
-	// inBlocks is the cost of some of the rows, which lie in so many places.
-	inBlocks := func(matches, places float64) float64 {
-		if !figures.GetInBlocks() {
-			return huge
-		}
-		blocks := rows / blockRows
-		return statementCost/3 + min(blocks*skipCost, places*seekCost) + min(blocks, places+matches/blockRows)*blockCost + matches*pickCost
-	}
-	fetch, bound, free := min(rows*fetchCost, inBlocks(rows, 1)), 0, 0
+	e := effect{fanOut: rows, maxFanOut: rows, fetched: rows}
+	free := 0
 	for i, number := range numbers {
 		if number == 0 {
 			continue
@@ -169,15 +170,13 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 			free++
 			continue
 		}
-		bound++
 		share := 1 / max(1, p.GetDistinct(), v.domain)
-		if degree, known := a.starDegree(v.star, n.GetPattern()); i == 0 && known {
-			share = degree / max(1, rows)
+		if i == 0 && v.star != 0 {
+			// Subjects that have one predicate tend to have the others that a query asks for.
+			share = math.Sqrt(share / max(1, p.GetDistinct(), v.distinct))
 		}
 		e.fanOut, e.maxFanOut = e.fanOut*share, min(e.maxFanOut, p.GetMaxDegree())
-		matches := min(rows, v.distinct*rows*share)
-		fetch = min(fetch, v.distinct*keyCost+matches*fetchCost, inBlocks(matches, v.distinct))
-		e.fetched = min(e.fetched, matches)
+		e.fetched, e.key = min(e.fetched, v.distinct*rows*share), cmp.Or(e.key, number)
 	}
 	if free == 0 {
 		e.maxFanOut = min(e.maxFanOut, 1)
@@ -187,27 +186,32 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 		e.fanOut = max(e.fanOut, min(1, rows/max(1, twin.GetRows()))/2)
 	}
 	e.fanOut = min(e.fanOut, e.maxFanOut)
-	out := s.rows * e.fanOut
-	if bound > 1 {
-		fetch = min(fetch, s.rows*probeCost+out*fetchCost)
+	e.cost = cost.Operator + rows*cost.Scan
+	if e.key != 0 {
+		sorted := s.sorted == e.key || s.sorted == eitherOrder
+		seeks := cost.Operator + cost.Seek(s.rows, max(rows, figures.GetUnfilteredRows()), sorted) + e.fetched*cost.Scan
+		e.cost = min(seeks, cost.Table(s.rows, rows)) + s.rows*cost.Row
 	}
-	e.cost = statementCost + fetch + (s.rows+out+e.fetched)*hashCost
-	if a.sharded {
-		return onShards(e, n, s)
-	}
-	// A nested loop saves a round trip. With many rows it is the executor, which sees their ids, that reads them best.
-	few := s.upper <= maxProbed
-	if figures.GetInBlocks() {
-		few = few && s.high*(probeCost+e.highFanOut()*fetchCost*3/2) <= 4*statementCost
-	}
-	if looped := s.rows*probeCost + out*fetchCost*3/2; looped < e.cost && few && (bound > 0 || s.upper <= 1) {
-		e.cost, e.probe = looped, true
+	e.cost += s.rows * e.fanOut * s.rowCost()
+	return e
+}
+
+// pathEffect estimates a join with a closure, which is taken to go a few steps, and may reach everything.
+func (a *adaptive) pathEffect(n *algebrav1.Node, s *state) effect {
+	const steps, fewStarts = 4, 4
+	e := a.patternEffect(n, s)
+	e.fanOut, e.fetched, e.maxFanOut = 1+steps*e.fanOut, steps*e.fetched, max(1, a.statistics.GetQuads())
+	e.cost = steps * (e.cost + e.fetched*cost.Hash)
+	// One search from a term reads each link once at most. Many from the other end may each read them all.
+	slots := algebra.Slots(n)
+	if e.key != 0 && (slots[0].GetTerm() != "" || slots[2].GetTerm() != "") {
+		e.fanOut, e.independent = filterSelectivity, s.vars[e.key].distinct > fewStarts
 	}
 	return e
 }
 
 // parallelTo returns the statistics of a pattern in a prefix that links the same two variables as another, if any does.
-func (a *adaptive) parallelTo(places [3]int, s *state) *plannerv1.PatternStatistics {
+func (a *adaptive) parallelTo(places [4]int, s *state) *plannerv1.PatternStatistics {
 	from, to := places[0], places[2]
 	if from == 0 || to == 0 || s.vars[from].distinct == 0 || s.vars[to].distinct == 0 {
 		return nil
@@ -219,34 +223,6 @@ func (a *adaptive) parallelTo(places [3]int, s *state) *plannerv1.PatternStatist
 		}
 	}
 	return nil
-}
-
-// starDegree returns the mean number of matches of a pattern for a subject that matches some others, if the
-// characteristic sets tell.
-func (a *adaptive) starDegree(star uint64, pattern uint32) (degree float64, known bool) {
-	if star &= a.described; star == 0 || a.described&patternBit(pattern) == 0 {
-		return 0, false
-	}
-	key := [2]uint64{star, uint64(pattern)}
-	if degree, ok := a.stars[key]; ok {
-		return degree, true
-	}
-	var subjects, matches float64
-	for _, set := range a.statistics.GetSets() {
-		weight := set.GetSubjects()
-		for i, count := range set.GetMatches() {
-			if star&patternBit(uint32(i+1)) != 0 {
-				weight *= min(1, count)
-			}
-		}
-		subjects, matches = subjects+weight, matches+weight*set.GetMatches()[pattern-1]
-	}
-	if subjects == 0 {
-		return 0, false
-	}
-	// The sets come from a sample, so no match in them is not none.
-	a.stars[key] = max(matches/subjects, min(0.01, a.statistics.GetPatterns()[pattern-1].GetRows()/a.subjects))
-	return a.stars[key], true
 }
 
 func patternBit(pattern uint32) uint64 { return 1 << (pattern - 1) }
@@ -264,7 +240,7 @@ func (a *adaptive) seedOf(shared algebra.Vars, s *state) *state {
 		seed.vars[a.numbers[name]] = v
 	}
 	if len(shared) > 0 {
-		seed.rows, seed.upper, seed.high = a.combinations(shared, s), s.upper, s.high
+		seed.rows, seed.upper, seed.width = a.combinations(shared, s), s.upper, len(shared)
 	}
 	return seed
 }
@@ -275,7 +251,6 @@ type operandKey struct {
 	shared string
 	// magnitude is that of the number of tuples.
 	magnitude int
-	bounded   bool
 }
 
 // operandEffect estimates a join with anything but a pattern, by ordering it for the prefix and without it.
@@ -287,31 +262,30 @@ func (a *adaptive) operandEffect(n *algebrav1.Node, s *state) effect {
 	if len(shared) > 0 {
 		seeded := a.outcomeOf(n, shared, seed)
 		e.fanOut, e.maxFanOut = seeded.rows/max(seed.rows, 1e-9), min(alone.upper, seeded.upper/max(1, seed.upper))
-		if seeded.cost <= alone.cost && algebra.Repeatable(n) {
-			e.fetched, e.cost, e.independent = seeded.rows, seeded.cost, false
+		// A batch does not know the keys of those before it, so a key that is common is evaluated for many.
+		const batch = 4096
+		again := max(1, min(s.rows/batch, s.rows/max(1, seed.rows)))
+		if seeded.cost*again <= alone.cost+alone.rows*cost.Hash && algebra.Repeatable(n) {
+			e.fetched, e.cost, e.independent = seeded.rows, seeded.cost*again, false
+		}
+		if distinct := n.GetDistinct(); distinct != nil && len(shared) == len(algebra.ScopeOf(n).Possible) {
+			e.fanOut, e.maxFanOut = min(e.fanOut, 1), 1
 		}
 	}
-	e.probe = s.upper <= 1 || !e.independent && s.rows*probeCost < statementCost && s.upper <= maxProbed
-	e.cost += s.rows * (1 + e.fanOut) * hashCost
+	e.cost += (e.fetched+s.rows)*cost.Hash/2 + s.rows*e.fanOut*s.rowCost()
 	return e
 }
 
-// semiJoinEffect estimates finding out which rows have a match. A nested loop stops at the first.
+// semiJoinEffect estimates finding out which rows have a match, for which no pairs are made.
 func (a *adaptive) semiJoinEffect(n *algebrav1.Node, s *state) effect {
 	e := a.joinEffect(n, s)
-	patterns := 0.0
-	algebra.Walk(n, func(n *algebrav1.Node) { patterns += float64(min(1, n.GetPattern())) })
-	shared := a.boundAmong(algebra.Mentioned(n), s)
-	if looped := statementCost + a.combinations(shared, s)*patterns*probeCost; len(shared) > 0 && patterns == 1 && looped < e.cost {
-		e.cost, e.probe, e.independent = looped, true, false
-	}
-	e.maxFanOut = 1
+	e.cost, e.maxFanOut = max(cost.Operator, e.cost-s.rows*e.fanOut*s.rowCost()), 1
 	return e
 }
 
 // outcomeOf returns the rows and the cost of a node's best plan from a seed.
 func (a *adaptive) outcomeOf(n *algebrav1.Node, shared algebra.Vars, seed *state) *state {
-	key := operandKey{node: n, magnitude: int(math.Log2(1 + seed.rows)), bounded: seed.upper <= maxProbed}
+	key := operandKey{node: n, magnitude: int(math.Log2(1 + seed.rows))}
 	for _, name := range shared {
 		key.shared += name + " "
 	}
@@ -336,6 +310,12 @@ func (a *adaptive) outcomeOf(n *algebrav1.Node, shared algebra.Vars, seed *state
 		input := a.outcomeOf(algebra.Inputs(n)[0], shared, seed)
 		size := limited(n, bounds{0, input.rows, input.upper})
 		out.rows, out.upper, out.cost = size.estimate, size.upper, input.cost
+		if n.GetGroup() != nil || n.GetDistinct() != nil {
+			out.cost += input.rows * cost.Hash
+		}
+		if keys := n.GetGroup().GetKeys(); len(keys) > 0 && input.vars != nil {
+			out.rows = a.combinations(keys, input)
+		}
 	}
 	a.outcomes[key] = &state{rows: out.rows / max(seed.rows, 1e-9), upper: out.upper / max(seed.upper, 1), cost: out.cost}
 	return out
@@ -347,7 +327,12 @@ func (a *adaptive) after(s *state, it *item, e effect, rows float64) *state {
 		rows: rows, upper: max(rows, min(huge, s.upper*e.maxFanOut)), cost: s.cost + e.cost,
 		vars: slices.Clone(s.vars), placed: slices.Clone(s.placed), key: s.key ^ itemKey(it), last: it, before: s,
 	}
-	next.placed[it.index], next.high = true, min(next.upper, max(rows, s.high*e.highFanOut()))
+	next.placed[it.index], next.sorted, next.width, next.keyed = true, s.sorted, s.width, e.keyed || s.keyed && it.kind == filter
+	if s.last == nil && s.width == 0 && it.node.GetTriple() != nil {
+		next.sorted = eitherOrder
+	} else if s.sorted == eitherOrder && it.node != nil {
+		next.sorted = e.key
+	}
 	kept := min(1, rows/max(s.rows, 1e-9))
 	for i := range next.vars {
 		if v := &next.vars[i]; v.distinct > 0 && kept < 1 {
@@ -356,8 +341,9 @@ func (a *adaptive) after(s *state, it *item, e effect, rows float64) *state {
 		}
 	}
 	for _, name := range it.adds.Possible {
-		v, domain := &next.vars[a.numbers[name]], a.domainOf(it, name, e)
+		v, domain := &next.vars[a.numbers[name]], a.domainOf(it.node, name, e)
 		if v.distinct == 0 {
+			next.width++
 			v.distinct, v.domain = max(minRows, min(rows, e.fetched, domain)), domain
 			if it.kind == bind {
 				v.distinct = max(minRows, rows)
@@ -377,15 +363,15 @@ func (a *adaptive) after(s *state, it *item, e effect, rows float64) *state {
 // minRows keeps an estimate from being zero, after which all orders would look alike.
 const minRows = 0.01
 
-// domainOf returns how many terms an item draws a variable from.
-func (a *adaptive) domainOf(it *item, name string, e effect) float64 {
-	if t := it.node.GetTable(); t != nil {
+// domainOf returns how many terms an operand draws a variable from.
+func (a *adaptive) domainOf(n *algebrav1.Node, name string, e effect) float64 {
+	if t := n.GetTable(); t != nil {
 		return max(1, a.distinctIn(t, name))
 	}
-	if it.node.GetPattern() != 0 {
-		numbers := a.places[it.node.GetPattern()]
+	if n.GetPattern() != 0 {
+		numbers := a.places[n.GetPattern()]
 		if at := slices.Index(numbers[:], a.numbers[name]); at >= 0 {
-			return max(1, place(a.figures(it.node), at).GetDistinct())
+			return max(1, place(a.figures(n), at).GetDistinct())
 		}
 	}
 	return max(1, e.fetched)

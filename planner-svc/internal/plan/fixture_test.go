@@ -5,7 +5,6 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"unicode"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
@@ -19,7 +18,6 @@ import (
 //	?s p ?o 500          a pattern with 500 matches
 //	?s p ?o 500/100/5    the same, with 100 distinct subjects and 5 distinct objects
 //	?s p c 70/300        a pattern whose constant has 70 quads, and its predicate 300
-//	?s P ?o 500          a pattern that is in blocks, as its predicate is a capital
 //	{ ... }  OPT { ... }  MINUS { ... }  { ... } OR { ... }  FILTER ?x  EXISTS { ... }  RAND  BIND ?from ?to
 type reader struct {
 	words      []string
@@ -87,7 +85,7 @@ func (r *reader) pattern(words [3]string, counts string) *algebrav1.Node {
 	}
 	rows := numbers[0]
 	numbers = append(numbers, rows, rows)
-	figures := &plannerv1.PatternStatistics{Rows: rows, MaxRows: rows, InBlocks: unicode.IsUpper(rune(words[1][0]))}
+	figures := &plannerv1.PatternStatistics{Rows: rows}
 	var slots [3]*algebrav1.Slot
 	for i, word := range words {
 		p := &plannerv1.PlaceStatistics{Occurrences: rows, Distinct: rows, MaxDegree: 1}
@@ -126,7 +124,7 @@ func (s *scripted) note(response *plannerv1.PlanResponse) {
 	fmt.Fprintf(&s.log, "%s %s", strings.ToLower(strings.TrimPrefix(step.GetKind().String(), "STEP_KIND_")), step.GetSequence())
 	var hashed []string
 	algebra.Walk(response.GetPlan(), func(n *algebrav1.Node) {
-		if n.GetMethod() == algebrav1.Method_METHOD_HASH && n.GetPattern() != 0 {
+		if n.GetMethod() == algebrav1.Method_METHOD_HASH {
 			hashed = append(hashed, text(n))
 		}
 	})

@@ -14,8 +14,10 @@ import (
 type Settings struct {
 	// BoundScale scales the paper's upper bounds down.
 	BoundScale float64
-	// MaterializeEveryStep ends a step after every item, and has small data sampled and joined as large data is.
+	// MaterializeEveryStep ends a step after every item, and has small data sampled as large data is.
 	MaterializeEveryStep bool
+	// PlanOnce has the adaptive strategy run the order that the statistics give.
+	PlanOnce bool
 }
 
 // Oracle has a step run, and returns what came of it.
@@ -40,27 +42,18 @@ type context struct {
 	// bound has the variables that those other solutions bind, and outer is the adaptive strategy's picture of them.
 	bound algebra.Vars
 	outer *state
-	// probing is whether every join has to be an index probe.
-	probing bool
+	// nested is whether every join has to start from the solutions before it.
+	nested bool
 	// few, if not 0, is how many solutions are wanted.
 	few uint64
-	top top
-}
-
-// top says that only so many solutions are wanted, the first by the value of a variable.
-type top struct {
-	variable string
-	rows     uint64
 }
 
 // planner is the state of planning one query.
 type planner struct {
 	Settings
 	statistics *plannerv1.Statistics
-	// sharded is whether a statement holds one star at most.
-	sharded  bool
-	strategy strategy
-	oracle   Oracle
+	strategy   strategy
+	oracle     Oracle
 	// err is the oracle's first error. No step is run after it, and planning just comes to its end.
 	err   error
 	steps int32
@@ -68,8 +61,6 @@ type planner struct {
 	response *plannerv1.PlanResponse
 	// distinct has the number of distinct terms in each column of each materialized table.
 	distinct map[int32]map[string]float64
-	// counted has the statistics of the patterns that a probe counted, by their numbers.
-	counted map[uint32]*plannerv1.PatternStatistics
 }
 
 // Plan plans a query, asking the oracle for the outcome of each step but the final one, which it returns.
@@ -83,7 +74,7 @@ func Plan(problem *plannerv1.Problem, settings Settings, oracle Oracle) (*planne
 	if problem.GetStrategy() != rosiev1.Strategy_STRATEGY_SQL {
 		root = distribute(root)
 	}
-	c := context{need: algebra.ScopeOf(root).Possible}
+	c := context{need: algebra.ScopeOf(root).Possible, blind: settings.PlanOnce && problem.GetStrategy() == rosiev1.Strategy_STRATEGY_ADAPTIVE}
 	if problem.GetExplain() {
 		first, _ := newPlanner(problem, settings)
 		p.response.Graph = newGraph(flatten(problem.GetRoot()).items, p.strategy.weight).describe()
@@ -96,8 +87,8 @@ func Plan(problem *plannerv1.Problem, settings Settings, oracle Oracle) (*planne
 
 func newPlanner(problem *plannerv1.Problem, settings Settings) (*planner, error) {
 	p := &planner{
-		Settings: settings, statistics: problem.GetStatistics(), sharded: problem.GetStars(),
-		response: &plannerv1.PlanResponse{}, distinct: map[int32]map[string]float64{}, counted: map[uint32]*plannerv1.PatternStatistics{},
+		Settings: settings, statistics: problem.GetStatistics(),
+		response: &plannerv1.PlanResponse{}, distinct: map[int32]map[string]float64{},
 	}
 	switch problem.GetStrategy() {
 	case rosiev1.Strategy_STRATEGY_ADAPTIVE:
@@ -116,13 +107,10 @@ func newPlanner(problem *plannerv1.Problem, settings Settings) (*planner, error)
 
 // node returns the plan for any node.
 func (p *planner) node(n *algebrav1.Node, c context) *algebrav1.Node {
-	sorted := c.top
-	c.top = top{}
 	switch op := n.GetOp().(type) {
 	case *algebrav1.Node_Join, *algebrav1.Node_LeftJoin, *algebrav1.Node_Minus, *algebrav1.Node_Filter, *algebrav1.Node_Extend:
 		s := flatten(n)
 		p.planIndependent(s, c)
-		c.top = sorted
 		return p.strategy.arrange(s, c)
 	case *algebrav1.Node_Project:
 		c.need = c.need.Only(op.Project.GetVariables())
@@ -140,12 +128,9 @@ func (p *planner) node(n *algebrav1.Node, c context) *algebrav1.Node {
 			c.need = algebra.ScopeOf(op.Group.GetInput()).Possible
 		}
 	case *algebrav1.Node_OrderBy:
-		if c.few > 0 {
-			c.top = top{op.OrderBy.GetKeys()[0].GetExpression().GetVariable(), c.few}
-		}
 		c.few = 0
 	case *algebrav1.Node_Graph:
-		c.blind = true
+		c.blind, c.bound, c.outer = true, c.bound.With(op.Graph.GetActive()), nil
 	}
 	for _, e := range algebra.Expressions(n) {
 		c.need = c.need.With(algebra.ExpressionVariables(e)...)
@@ -153,7 +138,7 @@ func (p *planner) node(n *algebrav1.Node, c context) *algebrav1.Node {
 	return algebra.Map(n,
 		func(input *algebrav1.Node) *algebrav1.Node { return p.node(input, c) },
 		func(e *algebrav1.Expression) *algebrav1.Expression {
-			inner := context{blind: true, bound: algebra.ScopeOf(algebra.Inputs(n)[0]).Possible, probing: true}
+			inner := context{blind: true, bound: algebra.ScopeOf(algebra.Inputs(n)[0]).Possible, nested: true}
 			return algebra.MapExists(e, func(pattern *algebrav1.Node) *algebrav1.Node { return p.exists(pattern, inner) })
 		})
 }
@@ -191,9 +176,9 @@ func (p *planner) exists(pattern *algebrav1.Node, c context) *algebrav1.Node {
 	var own, correlated []*algebrav1.Expression
 	if filter := pattern.GetFilter(); filter != nil {
 		pattern = filter.GetInput()
-		own, correlated = splitConditions(filter.GetCondition(), algebra.ScopeOf(pattern).Certain)
+		own, correlated = algebra.SplitConditions(filter.GetCondition(), algebra.ScopeOf(pattern).Certain)
 	}
-	inner := context{blind: true, bound: c.bound.With(c.need...), probing: true}
+	inner := context{blind: true, bound: c.bound.With(c.need...), nested: true}
 	for i, e := range correlated {
 		correlated[i] = algebra.MapExists(e, func(nested *algebrav1.Node) *algebrav1.Node { return p.exists(nested, inner) })
 	}
@@ -202,9 +187,6 @@ func (p *planner) exists(pattern *algebrav1.Node, c context) *algebrav1.Node {
 
 // figures returns the statistics of a triple pattern or path.
 func (p *planner) figures(n *algebrav1.Node) *plannerv1.PatternStatistics {
-	if counted := p.counted[n.GetPattern()]; counted != nil {
-		return counted
-	}
 	if number := int(n.GetPattern()); number > 0 && number <= len(p.statistics.GetPatterns()) {
 		return p.statistics.GetPatterns()[number-1]
 	}
@@ -249,6 +231,8 @@ type checkpoint struct {
 	size        bounds
 	giveUpAfter uint64
 	reason      string
+	// reused is whether more than one step is to read it.
+	reused bool
 }
 
 // materialize has a prefix run, with the variables that are still needed. It returns no table if that was given up.
@@ -267,7 +251,7 @@ func (p *planner) materialize(at checkpoint, need algebra.Vars) (*algebrav1.Node
 	}
 	measured := observation.GetMeasurements()[0]
 	p.distinct[p.steps] = measured.GetDistinct()
-	table := &algebrav1.Table{Id: p.steps, Variables: keep, Certain: scope.Certain.Only(keep), Rows: uint64(measured.GetRows())}
+	table := &algebrav1.Table{Id: p.steps, Variables: keep, Certain: scope.Certain.Only(keep), Rows: uint64(measured.GetRows()), Reused: at.reused}
 	return algebra.Table(table), observation
 }
 

@@ -10,17 +10,18 @@ import (
 	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
+	"github.com/rosie-sparql/rosie/services/cost"
 )
 
 const (
-	// dear is the cost from which a query is worth counting its starts, or a checkpoint.
-	dear = 2500
+	// dear is the cost from which a query is worth a checkpoint, and roundCost that of asking the executor.
+	dear, roundCost = 2500, 200
 	// probeShare is the most that probes may cost, as a share of the best plan that they have confirmed.
 	probeShare = 0.3
 	// maxProbedItems bounds the probes for one choice by the items in them all, for each takes a search too.
 	maxProbedItems = 100
 	// A sample has between so many rows.
-	minSample, maxSample = 64, 512
+	minSample, maxSample = 128, 1024
 	// trustedMatches is how many rows a stage has to give for its estimate to be relied on.
 	trustedMatches = 16
 )
@@ -44,15 +45,15 @@ func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *sta
 				confirmed = end
 			}
 		}
-		cost := confirmed.cost - start.cost
+		expected := confirmed.cost - start.cost
 		if share := x.share(confirmed); share < 1 {
 			// If there are fewer solutions than expected, LIMIT saves nothing.
-			cost *= max(share, 0.1)
+			expected *= max(share, 0.1)
 		}
 		// The first estimate is the likeliest to be low, so the first probe may take more.
-		budget, least := probeShare*cost-x.spent, float64(len(probeable(path)))*stageCost(minSample, 0)
+		budget, least := probeShare*expected-x.spent, roundCost+float64(len(probeable(path)))*stageCost(minSample, 0)
 		if len(sampled) == 0 && prefix == nil {
-			budget = cost
+			budget = expected
 			if x.MaterializeEveryStep {
 				budget = max(budget, least)
 			}
@@ -66,20 +67,19 @@ func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *sta
 		if slices.ContainsFunc(sampled, func(order []*item) bool { return slices.Equal(order, itemsOn(path)) }) {
 			return best
 		}
-		x.probe(prefix, path, min(maxSample, max(minSample, cost*probeShare/6/probeCost/float64(len(path)))))
+		x.probe(prefix, path, min(maxSample, max(minSample, expected*probeShare/6/sampledRowCost/float64(len(path)))))
 		sampled, rest = append(sampled, itemsOn(path)), itemsOn(path)
 	}
 }
 
 // stageCost is that of pushing a sample through one item.
-func stageCost(in, out float64) float64 { return 3*statementCost + in*2*probeCost + out*fetchCost }
+func stageCost(in, out float64) float64 { return 10 + in*sampledRowCost + out*laterCost }
+
+// sampledRowCost is that of a row in a sample, whose keys lie far apart and have to be counted.
+const sampledRowCost = 0.3
 
 // share returns the part of a plan that has to run to give the solutions that are wanted.
 func (x *search) share(end *state) float64 {
-	if path := end.path(nil); len(path) > 0 && x.top.variable != "" && path[0].last.node.GetRange().GetVariable() == x.top.variable {
-		// The executor reads such a range in order, and stops when it has enough.
-		return min(1, float64(x.top.rows)/end.rows)
-	}
 	if x.wanted == 0 {
 		return 1
 	}
@@ -105,7 +105,8 @@ func probeable(path []*state) []*state {
 		simple := it.kind == filter || it.kind == and || it.kind == minus
 		if it.node != nil {
 			algebra.Walk(it.node, func(n *algebrav1.Node) {
-				simple = simple && (isPattern(n) && n.GetService() == nil && n.GetPath() == nil || n.GetJoin() != nil || n.GetUnion() != nil || n.GetFilter() != nil)
+				simple = simple && (isPattern(n) && n.GetService() == nil && n.GetPath() == nil ||
+					n.GetJoin() != nil || n.GetUnion() != nil || n.GetFilter() != nil || n.GetProject() != nil || n.GetDistinct() != nil)
 			})
 		}
 		if !simple || it.planned || it.barrier {
@@ -154,7 +155,7 @@ func (x *search) probe(prefix *algebrav1.Node, path []*state, size float64) {
 		}
 		x.sizes[path[0].key], path = measured{rows: rows, trusted: true}, path[1:]
 	}
-	x.spent += 4*statementCost + came*fetchCost
+	x.spent += roundCost + came*cost.Row
 	for i, stage := range stages[1:min(len(stages), len(path)+1)] {
 		in, out := max(1, stage.GetInput()), stage.GetRows()
 		x.spent += stageCost(in, out)

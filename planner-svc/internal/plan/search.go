@@ -3,6 +3,8 @@ package plan
 import (
 	"cmp"
 	"slices"
+
+	"github.com/rosie-sparql/rosie/services/cost"
 )
 
 // search finds cheap orders for one sequence, and holds what has been measured of it.
@@ -11,7 +13,6 @@ type search struct {
 	*sequence
 	// wanted, if not 0, is how many solutions are needed.
 	wanted float64
-	top    top
 	// sizes has what was measured of sets of items, by their key.
 	sizes map[uint64]measured
 	// fanOuts has what was measured of items, after whatever other items.
@@ -81,11 +82,7 @@ func (x *search) evaluate(s *state, it *item) move {
 			// The rows that the statistics missed have to be read and handled too.
 			extra := rows - s.rows*e.fanOut
 			read := max(0, extra) * min(1, x.combinations(it.reads, s)/max(s.rows, minRows))
-			each := fetchCost
-			if x.figures(it.node).GetInBlocks() {
-				each = pickCost + blockCost/blockRows
-			}
-			e.cost, e.fetched = max(e.cost/2, e.cost+extra*hashCost+read*each), e.fetched+read
+			e.cost, e.fetched = max(e.cost/2, e.cost+extra*s.rowCost()+read*cost.Scan), e.fetched+read
 		}
 	}
 	return move{s, it, e, min(huge, max(rows, minRows))}
@@ -103,9 +100,7 @@ func (x *search) make(m move) *state {
 			}
 		}
 	} else {
-		if s.trusted = size.trusted; s.trusted {
-			s.high = s.rows
-		}
+		s.trusted = size.trusted
 		for name, count := range size.distinct {
 			v := &s.vars[x.numbers[name]]
 			v.distinct = min(v.distinct, max(minRows, count))
@@ -156,16 +151,16 @@ func (x *search) choices(s *state) []*item {
 	var chosen []*item
 	best := rest
 	for _, it := range x.items {
-		if it.redundant && seeded || !it.ready(s.placed, certain) {
+		if !it.ready(s.placed, certain) {
 			continue
 		}
 		class := rest
-		switch connected := !seeded || slices.ContainsFunc(x.numbersOf(it), bound); {
+		switch connected := !seeded || slices.ContainsFunc(x.numbersOf(it), bound) || x.keyFor(it, s) != nil; {
 		case it.kind == and && connected:
 			class = narrowing
-		case it.kind == and:
+		case it.kind == and && !x.awaitsKey(it, s):
 			class = crossProduct
-		case !begun:
+		case !begun, it.kind == and:
 		case it.kind == filter && !it.hasExists():
 			class = cheapFilter
 		case it.kind == filter, it.kind == minus, it.kind == bind && x.awaited(it, s):
@@ -184,6 +179,13 @@ func (x *search) choices(s *state) []*item {
 	return chosen
 }
 
+// awaitsKey reports whether a join that shares no variable with a prefix would once a BIND is made.
+func (x *search) awaitsKey(it *item, s *state) bool {
+	return slices.ContainsFunc(x.items, func(other *item) bool {
+		return other.kind == bind && !s.placed[other.index] && it.reads.Has(other.variable)
+	})
+}
+
 // awaited reports whether a join or a filter that is still to come reads what a BIND assigns.
 func (x *search) awaited(assignment *item, s *state) bool {
 	return slices.ContainsFunc(x.items, func(it *item) bool {
@@ -193,7 +195,7 @@ func (x *search) awaited(assignment *item, s *state) bool {
 
 // begin returns a seed as the state before any item.
 func (x *search) begin(seed *state) *state {
-	return &state{rows: seed.rows, upper: seed.upper, high: seed.high, vars: seed.vars, placed: make([]bool, len(x.items))}
+	return &state{rows: seed.rows, upper: seed.upper, vars: seed.vars, placed: make([]bool, len(x.items))}
 }
 
 // best returns the end of the cheapest order found, from a seed.
@@ -230,7 +232,7 @@ func (x *search) bestFrom(start *state) *state {
 			effort += moveCost * float64(len(moves))
 			if len(moves) == 0 {
 				for _, s := range beam {
-					if best == nil || x.price(s) < x.price(best) {
+					if best == nil || s.cost < best.cost {
 						best = s
 					}
 				}
@@ -238,7 +240,7 @@ func (x *search) bestFrom(start *state) *state {
 			beam = beam[:0:0]
 			for _, m := range moves {
 				key := m.from.key ^ itemKey(m.item)
-				hopeless := best != nil && x.top.variable == "" && m.from.cost+m.effect.cost >= best.cost
+				hopeless := best != nil && m.from.cost+m.effect.cost >= best.cost
 				if len(beam) < width && !hopeless && !slices.ContainsFunc(beam, func(s *state) bool { return s.key == key }) {
 					beam = append(beam, x.make(m))
 				}
@@ -248,13 +250,8 @@ func (x *search) bestFrom(start *state) *state {
 	return best
 }
 
-// price returns the cost by which whole orders are compared. Under a plain LIMIT all stop equally early.
-func (x *search) price(end *state) float64 {
-	if x.top.variable == "" {
-		return end.cost
-	}
-	return end.cost * max(x.share(end), 0.02)
-}
+// laterCost is about what a row costs in the next join.
+const laterCost = 0.03
 
 // moves returns the moves from some states, the most promising first: each row that a move leaves will cost more.
 func (x *search) moves(states []*state) []move {
@@ -264,7 +261,7 @@ func (x *search) moves(states []*state) []move {
 			moves = append(moves, x.evaluate(s, it))
 		}
 	}
-	promise := func(m move) float64 { return m.from.cost + m.effect.cost + m.rows*fetchCost }
+	promise := func(m move) float64 { return m.from.cost + m.effect.cost + m.rows*laterCost }
 	order := func(a, b move) int { return cmp.Compare(promise(a), promise(b)) }
 	if len(moves) > 0 && len(x.items) > longSequence && states[0].last != nil {
 		return []move{slices.MinFunc(moves, order)}

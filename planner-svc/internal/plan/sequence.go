@@ -34,8 +34,6 @@ type item struct {
 	numbers []int
 	// barrier is whether nothing may pass it: RAND() is drawn once for each solution, so it matters how many there are.
 	barrier bool
-	// redundant is whether it may be left out.
-	redundant bool
 	// planned is whether node is a plan already.
 	planned bool
 
@@ -43,6 +41,14 @@ type item struct {
 	index int
 	// waits has the earlier items that it can't always pass.
 	waits []wait
+	// keys has the filters by which it can be joined if it shares no variable with what comes before.
+	keys []valueKey
+}
+
+// valueKey is a filter that equates a value of an item's own variables with one of others.
+type valueKey struct {
+	filter     *item
+	own, other algebra.Vars
 }
 
 // wait says that an item may go before an earlier one only once some variables are certainly bound.
@@ -74,9 +80,7 @@ func itemsOf(n *algebrav1.Node) []*item {
 		}
 		return items
 	case *algebrav1.Node_LeftJoin:
-		right := op.LeftJoin.GetRight()
-		own, rest := splitConditions(op.LeftJoin.GetCondition(), algebra.ScopeOf(right).Certain)
-		return append(itemsOf(op.LeftJoin.GetLeft()), newItem(opt, algebra.Filter(right, algebra.And(own...)), algebra.And(rest...)))
+		return append(itemsOf(op.LeftJoin.GetLeft()), newItem(opt, op.LeftJoin.GetRight(), op.LeftJoin.GetCondition()))
 	case *algebrav1.Node_Minus:
 		return append(itemsOf(op.Minus.GetLeft()), newItem(minus, op.Minus.GetRight(), nil))
 	case *algebrav1.Node_Filter:
@@ -125,18 +129,6 @@ func exchangeable(items []*item) bool {
 	return true
 }
 
-// splitConditions returns the conjuncts that read only some variables, and the others.
-func splitConditions(condition *algebrav1.Expression, vars algebra.Vars) (within, others []*algebrav1.Expression) {
-	for _, e := range algebra.Conjuncts(condition) {
-		if algebra.ExpressionVariables(e).Within(vars) && !algebra.Volatile(e) {
-			within = append(within, e)
-		} else {
-			others = append(others, e)
-		}
-	}
-	return within, others
-}
-
 // newSequence works out which items may pass which.
 //
 // Two joins always commute. Any other two do if each variable that one binds and the other reads is certainly bound
@@ -148,21 +140,33 @@ func newSequence(items []*item) *sequence {
 		earlier.index = i
 		for _, later := range items[i+1:] {
 			switch {
-			case earlier.redundant:
 			case earlier.barrier || later.barrier:
 				later.waits = append(later.waits, wait{earlier: earlier, always: true})
-			case earlier.kind != and || later.kind != and:
+			case (earlier.kind != and || later.kind != and) && earlier.reads.Meets(later.reads):
 				until := earlier.adds.Possible.Only(later.reads).With(later.adds.Possible.Only(earlier.reads)...).Without(certain)
 				if len(until) > 0 {
 					later.waits = append(later.waits, wait{earlier: earlier, until: until})
 				}
 			}
 		}
-		if !earlier.redundant {
-			certain = certain.With(earlier.adds.Certain...)
+		certain = certain.With(earlier.adds.Certain...)
+	}
+	for _, it := range items {
+		if _, vars, ok := algebra.Equality(it.expression); ok && it.kind == filter {
+			offerKey(items, it, vars[0], vars[1])
+			offerKey(items, it, vars[1], vars[0])
 		}
 	}
 	return &sequence{items}
+}
+
+// offerKey tells the joins that bind one side of an equality, and nothing of the other, that it can be their key.
+func offerKey(items []*item, equality *item, own, other algebra.Vars) {
+	for _, it := range items {
+		if it.kind == and && own.Within(it.adds.Possible) && !other.Meets(it.adds.Possible) {
+			it.keys = append(it.keys, valueKey{equality, own, other})
+		}
+	}
 }
 
 // ready reports whether an item may come next, after those placed, which bind some variables certainly.

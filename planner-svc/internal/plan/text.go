@@ -20,8 +20,6 @@ func text(n *algebrav1.Node) string {
 			return "V" + strconv.Itoa(-id)
 		}
 		return "M" + strconv.Itoa(int(op.Table.GetId()))
-	case *algebrav1.Node_Range:
-		return "RANGE(?" + op.Range.GetVariable() + ")"
 	case *algebrav1.Node_Service:
 		return "SERVICE"
 	case *algebrav1.Node_Join:

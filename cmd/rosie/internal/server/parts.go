@@ -120,8 +120,8 @@ func (e *executorPart) queryFlags(flags *pflag.FlagSet) {
 	flags.IntVar(&e.Connections, "connections", e.Connections, "the greatest `NUMBER` of connections to PostgreSQL")
 	flags.Var((*size)(&e.QueryMemory), "query-memory", "the `SIZE` of the memory that one query may hold")
 	flags.Var((*size)(&e.TermCache), "term-cache", "the `SIZE` of the cache of terms")
-	flags.BoolVar(&e.AsIfSharded, "as-if-sharded", false, "plan and write as on Citus, to test that on one server")
-	flags.BoolVar(&e.TinyBlocks, "tiny-blocks", false, "keep and read even the smallest data in blocks, to test that")
+	flags.Bool("as-if-sharded", false, "does nothing: one server and Citus run the same statements")
+	flags.BoolVar(&e.TinyBlocks, "tiny-blocks", false, "keep a few quads in a block, and merge the log after every write")
 	flags.Lookup("as-if-sharded").Hidden, flags.Lookup("tiny-blocks").Hidden = true, true
 	flags.IntVar(&e.MaxPatterns, "max-patterns", e.MaxPatterns, "the greatest `NUMBER` of triple patterns in a query")
 }
@@ -154,6 +154,7 @@ func plannerFlags(flags *pflag.FlagSet) *plannerPart {
 	p := &plannerPart{planner.DefaultConfig()}
 	flags.Float64Var(&p.BoundScale, "bound-scale", p.BoundScale, "the `FACTOR` by which the strategy paper scales its upper bounds down")
 	flags.BoolVar(&p.MaterializeEveryStep, "materialize-every-step", p.MaterializeEveryStep, "materialize after every pattern, to test and to compare")
+	flags.BoolVar(&p.PlanOnce, "plan-once", p.PlanOnce, "have the strategy adaptive run its first order, with no samples and no replanning, to compare")
 	return p
 }
 

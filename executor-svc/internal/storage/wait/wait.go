@@ -10,6 +10,7 @@ import (
 const (
 	Connection = "connection"
 	Lock       = "lock"
+	Memory     = "memory"
 )
 
 type key struct{}

@@ -30,11 +30,11 @@ const (
 type Method int32
 
 const (
-	// PostgreSQL chooses.
+	// The executor or PostgreSQL chooses, as it always does for a triple pattern.
 	Method_METHOD_UNSPECIFIED Method = 0
-	// Evaluate the node for each solution to its left, through the indexes.
-	Method_METHOD_PROBE Method = 1
-	// Evaluate the node for the distinct keys of a batch of solutions, and join through a hash table in the executor.
+	// Evaluate the node for the distinct keys of each batch of solutions to its left.
+	Method_METHOD_NESTED Method = 1
+	// Evaluate the node once, on its own, and join through a hash table.
 	Method_METHOD_HASH Method = 2
 )
 
@@ -42,12 +42,12 @@ const (
 var (
 	Method_name = map[int32]string{
 		0: "METHOD_UNSPECIFIED",
-		1: "METHOD_PROBE",
+		1: "METHOD_NESTED",
 		2: "METHOD_HASH",
 	}
 	Method_value = map[string]int32{
 		"METHOD_UNSPECIFIED": 0,
-		"METHOD_PROBE":       1,
+		"METHOD_NESTED":      1,
 		"METHOD_HASH":        2,
 	}
 )
@@ -180,7 +180,6 @@ type Node struct {
 	//	*Node_Distinct
 	//	*Node_Slice
 	//	*Node_Table
-	//	*Node_Range
 	Op isNode_Op `protobuf_oneof:"op"`
 	// How the node meets the solutions to its left, in a Join, LeftJoin, Minus or EXISTS. The planner sets it.
 	Method Method `protobuf:"varint,30,opt,name=method,proto3,enum=rosie.algebra.v1.Method" json:"method,omitempty"`
@@ -382,15 +381,6 @@ func (x *Node) GetTable() *Table {
 	return nil
 }
 
-func (x *Node) GetRange() *Range {
-	if x != nil {
-		if x, ok := x.Op.(*Node_Range); ok {
-			return x.Range
-		}
-	}
-	return nil
-}
-
 func (x *Node) GetMethod() Method {
 	if x != nil {
 		return x.Method
@@ -501,11 +491,6 @@ type Node_Table struct {
 	Table *Table `protobuf:"bytes,17,opt,name=table,proto3,oneof"`
 }
 
-type Node_Range struct {
-	// Terms whose value may pass a comparison. The parser makes none.
-	Range *Range `protobuf:"bytes,18,opt,name=range,proto3,oneof"`
-}
-
 func (*Node_Triple) isNode_Op() {}
 
 func (*Node_Path) isNode_Op() {}
@@ -539,8 +524,6 @@ func (*Node_Distinct) isNode_Op() {}
 func (*Node_Slice) isNode_Op() {}
 
 func (*Node_Table) isNode_Op() {}
-
-func (*Node_Range) isNode_Op() {}
 
 // Slot is a place in a pattern.
 type Slot struct {
@@ -1067,9 +1050,7 @@ type Filter struct {
 	// The solutions.
 	Input *Node `protobuf:"bytes,1,opt,name=input,proto3" json:"input,omitempty"`
 	// The condition.
-	Condition *Expression `protobuf:"bytes,2,opt,name=condition,proto3" json:"condition,omitempty"`
-	// Whether the executor should evaluate it even if PostgreSQL could. The planner sets it.
-	InExecutor    bool `protobuf:"varint,3,opt,name=in_executor,json=inExecutor,proto3" json:"in_executor,omitempty"`
+	Condition     *Expression `protobuf:"bytes,2,opt,name=condition,proto3" json:"condition,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1116,13 +1097,6 @@ func (x *Filter) GetCondition() *Expression {
 		return x.Condition
 	}
 	return nil
-}
-
-func (x *Filter) GetInExecutor() bool {
-	if x != nil {
-		return x.InExecutor
-	}
-	return false
 }
 
 // Extend binds a variable, or leaves it unbound on an error.
@@ -1195,7 +1169,9 @@ type Graph struct {
 	// The graph, or a variable that ranges over all named graphs.
 	Name *Slot `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The pattern.
-	Input         *Node `protobuf:"bytes,2,opt,name=input,proto3" json:"input,omitempty"`
+	Input *Node `protobuf:"bytes,2,opt,name=input,proto3" json:"input,omitempty"`
+	// The variable that stands for the graph in the pattern's own slots. The parser leaves it empty.
+	Active        string `protobuf:"bytes,3,opt,name=active,proto3" json:"active,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1242,6 +1218,13 @@ func (x *Graph) GetInput() *Node {
 		return x.Input
 	}
 	return nil
+}
+
+func (x *Graph) GetActive() string {
+	if x != nil {
+		return x.Active
+	}
+	return ""
 }
 
 // Rows is a compact table of terms. services/rows reads and writes it.
@@ -1885,7 +1868,9 @@ type Table struct {
 	// The columns that are bound in every row.
 	Certain []string `protobuf:"bytes,3,rep,name=certain,proto3" json:"certain,omitempty"`
 	// The number of rows.
-	Rows          uint64 `protobuf:"varint,4,opt,name=rows,proto3" json:"rows,omitempty"`
+	Rows uint64 `protobuf:"varint,4,opt,name=rows,proto3" json:"rows,omitempty"`
+	// Whether a later step reads the table too.
+	Reused        bool `protobuf:"varint,5,opt,name=reused,proto3" json:"reused,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1948,60 +1933,11 @@ func (x *Table) GetRows() uint64 {
 	return 0
 }
 
-// Range binds a variable to each stored term that may pass some comparisons with constants: all that do, and
-// perhaps more. It lets a join start from a selective filter, which still has to be applied.
-type Range struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The variable.
-	Variable string `protobuf:"bytes,1,opt,name=variable,proto3" json:"variable,omitempty"`
-	// The comparisons, each of the variable with a term.
-	Comparisons   []*Expression `protobuf:"bytes,2,rep,name=comparisons,proto3" json:"comparisons,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Range) Reset() {
-	*x = Range{}
-	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[23]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Range) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Range) ProtoMessage() {}
-
-func (x *Range) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[23]
+func (x *Table) GetReused() bool {
 	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
+		return x.Reused
 	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Range.ProtoReflect.Descriptor instead.
-func (*Range) Descriptor() ([]byte, []int) {
-	return file_rosie_algebra_v1_algebra_proto_rawDescGZIP(), []int{23}
-}
-
-func (x *Range) GetVariable() string {
-	if x != nil {
-		return x.Variable
-	}
-	return ""
-}
-
-func (x *Range) GetComparisons() []*Expression {
-	if x != nil {
-		return x.Comparisons
-	}
-	return nil
+	return false
 }
 
 // Expression evaluates to a term or an error.
@@ -2022,7 +1958,7 @@ type Expression struct {
 
 func (x *Expression) Reset() {
 	*x = Expression{}
-	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[24]
+	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2034,7 +1970,7 @@ func (x *Expression) String() string {
 func (*Expression) ProtoMessage() {}
 
 func (x *Expression) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[24]
+	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2047,7 +1983,7 @@ func (x *Expression) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Expression.ProtoReflect.Descriptor instead.
 func (*Expression) Descriptor() ([]byte, []int) {
-	return file_rosie_algebra_v1_algebra_proto_rawDescGZIP(), []int{24}
+	return file_rosie_algebra_v1_algebra_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Expression) GetKind() isExpression_Kind {
@@ -2140,7 +2076,7 @@ type Call struct {
 
 func (x *Call) Reset() {
 	*x = Call{}
-	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[25]
+	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2152,7 +2088,7 @@ func (x *Call) String() string {
 func (*Call) ProtoMessage() {}
 
 func (x *Call) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[25]
+	mi := &file_rosie_algebra_v1_algebra_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2165,7 +2101,7 @@ func (x *Call) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Call.ProtoReflect.Descriptor instead.
 func (*Call) Descriptor() ([]byte, []int) {
-	return file_rosie_algebra_v1_algebra_proto_rawDescGZIP(), []int{25}
+	return file_rosie_algebra_v1_algebra_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Call) GetFunction() Function {
@@ -2193,7 +2129,7 @@ var File_rosie_algebra_v1_algebra_proto protoreflect.FileDescriptor
 
 const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\n" +
-	"\x1erosie/algebra/v1/algebra.proto\x12\x10rosie.algebra.v1\x1a\x1frosie/algebra/v1/function.proto\"\x9d\b\n" +
+	"\x1erosie/algebra/v1/algebra.proto\x12\x10rosie.algebra.v1\x1a\x1frosie/algebra/v1/function.proto\"\xec\a\n" +
 	"\x04Node\x122\n" +
 	"\x06triple\x18\x01 \x01(\v2\x18.rosie.algebra.v1.TripleH\x00R\x06triple\x12,\n" +
 	"\x04path\x18\x02 \x01(\v2\x16.rosie.algebra.v1.PathH\x00R\x04path\x12,\n" +
@@ -2212,8 +2148,7 @@ const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\aproject\x18\x0e \x01(\v2\x19.rosie.algebra.v1.ProjectH\x00R\aproject\x128\n" +
 	"\bdistinct\x18\x0f \x01(\v2\x1a.rosie.algebra.v1.DistinctH\x00R\bdistinct\x12/\n" +
 	"\x05slice\x18\x10 \x01(\v2\x17.rosie.algebra.v1.SliceH\x00R\x05slice\x12/\n" +
-	"\x05table\x18\x11 \x01(\v2\x17.rosie.algebra.v1.TableH\x00R\x05table\x12/\n" +
-	"\x05range\x18\x12 \x01(\v2\x17.rosie.algebra.v1.RangeH\x00R\x05range\x120\n" +
+	"\x05table\x18\x11 \x01(\v2\x17.rosie.algebra.v1.TableH\x00R\x05table\x120\n" +
 	"\x06method\x18\x1e \x01(\x0e2\x18.rosie.algebra.v1.MethodR\x06method\x12\x18\n" +
 	"\apattern\x18\x1f \x01(\rR\apattern\x12%\n" +
 	"\x0eestimated_rows\x18  \x01(\x01R\restimatedRowsB\x04\n" +
@@ -2251,21 +2186,20 @@ const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\x04left\x18\x01 \x01(\v2\x16.rosie.algebra.v1.NodeR\x04left\x12,\n" +
 	"\x05right\x18\x02 \x01(\v2\x16.rosie.algebra.v1.NodeR\x05right\"7\n" +
 	"\x05Union\x12.\n" +
-	"\x06inputs\x18\x01 \x03(\v2\x16.rosie.algebra.v1.NodeR\x06inputs\"\x93\x01\n" +
+	"\x06inputs\x18\x01 \x03(\v2\x16.rosie.algebra.v1.NodeR\x06inputs\"r\n" +
 	"\x06Filter\x12,\n" +
 	"\x05input\x18\x01 \x01(\v2\x16.rosie.algebra.v1.NodeR\x05input\x12:\n" +
-	"\tcondition\x18\x02 \x01(\v2\x1c.rosie.algebra.v1.ExpressionR\tcondition\x12\x1f\n" +
-	"\vin_executor\x18\x03 \x01(\bR\n" +
-	"inExecutor\"\x90\x01\n" +
+	"\tcondition\x18\x02 \x01(\v2\x1c.rosie.algebra.v1.ExpressionR\tcondition\"\x90\x01\n" +
 	"\x06Extend\x12,\n" +
 	"\x05input\x18\x01 \x01(\v2\x16.rosie.algebra.v1.NodeR\x05input\x12\x1a\n" +
 	"\bvariable\x18\x02 \x01(\tR\bvariable\x12<\n" +
 	"\n" +
 	"expression\x18\x03 \x01(\v2\x1c.rosie.algebra.v1.ExpressionR\n" +
-	"expression\"a\n" +
+	"expression\"y\n" +
 	"\x05Graph\x12*\n" +
 	"\x04name\x18\x01 \x01(\v2\x16.rosie.algebra.v1.SlotR\x04name\x12,\n" +
-	"\x05input\x18\x02 \x01(\v2\x16.rosie.algebra.v1.NodeR\x05input\"Z\n" +
+	"\x05input\x18\x02 \x01(\v2\x16.rosie.algebra.v1.NodeR\x05input\x12\x16\n" +
+	"\x06active\x18\x03 \x01(\tR\x06active\"Z\n" +
 	"\x04Rows\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\fR\x04text\x12\x12\n" +
@@ -2311,15 +2245,13 @@ const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\x05input\x18\x01 \x01(\v2\x16.rosie.algebra.v1.NodeR\x05input\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x04R\x06offset\x12\x19\n" +
 	"\x05limit\x18\x03 \x01(\x04H\x00R\x05limit\x88\x01\x01B\b\n" +
-	"\x06_limit\"c\n" +
+	"\x06_limit\"{\n" +
 	"\x05Table\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x05R\x02id\x12\x1c\n" +
 	"\tvariables\x18\x02 \x03(\tR\tvariables\x12\x18\n" +
 	"\acertain\x18\x03 \x03(\tR\acertain\x12\x12\n" +
-	"\x04rows\x18\x04 \x01(\x04R\x04rows\"c\n" +
-	"\x05Range\x12\x1a\n" +
-	"\bvariable\x18\x01 \x01(\tR\bvariable\x12>\n" +
-	"\vcomparisons\x18\x02 \x03(\v2\x1c.rosie.algebra.v1.ExpressionR\vcomparisons\"\xa8\x01\n" +
+	"\x04rows\x18\x04 \x01(\x04R\x04rows\x12\x16\n" +
+	"\x06reused\x18\x05 \x01(\bR\x06reused\"\xa8\x01\n" +
 	"\n" +
 	"Expression\x12\x1c\n" +
 	"\bvariable\x18\x01 \x01(\tH\x00R\bvariable\x12\x14\n" +
@@ -2330,10 +2262,10 @@ const file_rosie_algebra_v1_algebra_proto_rawDesc = "" +
 	"\x04Call\x126\n" +
 	"\bfunction\x18\x01 \x01(\x0e2\x1a.rosie.algebra.v1.FunctionR\bfunction\x12:\n" +
 	"\targuments\x18\x02 \x03(\v2\x1c.rosie.algebra.v1.ExpressionR\targuments\x12\x10\n" +
-	"\x03iri\x18\x03 \x01(\tR\x03iri*C\n" +
+	"\x03iri\x18\x03 \x01(\tR\x03iri*D\n" +
 	"\x06Method\x12\x16\n" +
-	"\x12METHOD_UNSPECIFIED\x10\x00\x12\x10\n" +
-	"\fMETHOD_PROBE\x10\x01\x12\x0f\n" +
+	"\x12METHOD_UNSPECIFIED\x10\x00\x12\x11\n" +
+	"\rMETHOD_NESTED\x10\x01\x12\x0f\n" +
 	"\vMETHOD_HASH\x10\x02*\x94\x02\n" +
 	"\fPathOperator\x12\x1d\n" +
 	"\x19PATH_OPERATOR_UNSPECIFIED\x10\x00\x12\x16\n" +
@@ -2359,7 +2291,7 @@ func file_rosie_algebra_v1_algebra_proto_rawDescGZIP() []byte {
 }
 
 var file_rosie_algebra_v1_algebra_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_rosie_algebra_v1_algebra_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_rosie_algebra_v1_algebra_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_rosie_algebra_v1_algebra_proto_goTypes = []any{
 	(Method)(0),            // 0: rosie.algebra.v1.Method
 	(PathOperator)(0),      // 1: rosie.algebra.v1.PathOperator
@@ -2386,11 +2318,10 @@ var file_rosie_algebra_v1_algebra_proto_goTypes = []any{
 	(*Distinct)(nil),       // 22: rosie.algebra.v1.Distinct
 	(*Slice)(nil),          // 23: rosie.algebra.v1.Slice
 	(*Table)(nil),          // 24: rosie.algebra.v1.Table
-	(*Range)(nil),          // 25: rosie.algebra.v1.Range
-	(*Expression)(nil),     // 26: rosie.algebra.v1.Expression
-	(*Call)(nil),           // 27: rosie.algebra.v1.Call
-	(SetFunction)(0),       // 28: rosie.algebra.v1.SetFunction
-	(Function)(0),          // 29: rosie.algebra.v1.Function
+	(*Expression)(nil),     // 25: rosie.algebra.v1.Expression
+	(*Call)(nil),           // 26: rosie.algebra.v1.Call
+	(SetFunction)(0),       // 27: rosie.algebra.v1.SetFunction
+	(Function)(0),          // 28: rosie.algebra.v1.Function
 }
 var file_rosie_algebra_v1_algebra_proto_depIdxs = []int32{
 	4,  // 0: rosie.algebra.v1.Node.triple:type_name -> rosie.algebra.v1.Triple
@@ -2410,54 +2341,52 @@ var file_rosie_algebra_v1_algebra_proto_depIdxs = []int32{
 	22, // 14: rosie.algebra.v1.Node.distinct:type_name -> rosie.algebra.v1.Distinct
 	23, // 15: rosie.algebra.v1.Node.slice:type_name -> rosie.algebra.v1.Slice
 	24, // 16: rosie.algebra.v1.Node.table:type_name -> rosie.algebra.v1.Table
-	25, // 17: rosie.algebra.v1.Node.range:type_name -> rosie.algebra.v1.Range
-	0,  // 18: rosie.algebra.v1.Node.method:type_name -> rosie.algebra.v1.Method
-	3,  // 19: rosie.algebra.v1.Triple.subject:type_name -> rosie.algebra.v1.Slot
-	3,  // 20: rosie.algebra.v1.Triple.predicate:type_name -> rosie.algebra.v1.Slot
-	3,  // 21: rosie.algebra.v1.Triple.object:type_name -> rosie.algebra.v1.Slot
-	3,  // 22: rosie.algebra.v1.Triple.graph:type_name -> rosie.algebra.v1.Slot
-	26, // 23: rosie.algebra.v1.Triple.comparisons:type_name -> rosie.algebra.v1.Expression
-	3,  // 24: rosie.algebra.v1.Path.subject:type_name -> rosie.algebra.v1.Slot
-	6,  // 25: rosie.algebra.v1.Path.expression:type_name -> rosie.algebra.v1.PathExpression
-	3,  // 26: rosie.algebra.v1.Path.object:type_name -> rosie.algebra.v1.Slot
-	3,  // 27: rosie.algebra.v1.Path.graph:type_name -> rosie.algebra.v1.Slot
-	1,  // 28: rosie.algebra.v1.PathExpression.operator:type_name -> rosie.algebra.v1.PathOperator
-	6,  // 29: rosie.algebra.v1.PathExpression.operands:type_name -> rosie.algebra.v1.PathExpression
-	2,  // 30: rosie.algebra.v1.Join.inputs:type_name -> rosie.algebra.v1.Node
-	2,  // 31: rosie.algebra.v1.LeftJoin.left:type_name -> rosie.algebra.v1.Node
-	2,  // 32: rosie.algebra.v1.LeftJoin.right:type_name -> rosie.algebra.v1.Node
-	26, // 33: rosie.algebra.v1.LeftJoin.condition:type_name -> rosie.algebra.v1.Expression
-	2,  // 34: rosie.algebra.v1.Minus.left:type_name -> rosie.algebra.v1.Node
-	2,  // 35: rosie.algebra.v1.Minus.right:type_name -> rosie.algebra.v1.Node
-	2,  // 36: rosie.algebra.v1.Union.inputs:type_name -> rosie.algebra.v1.Node
-	2,  // 37: rosie.algebra.v1.Filter.input:type_name -> rosie.algebra.v1.Node
-	26, // 38: rosie.algebra.v1.Filter.condition:type_name -> rosie.algebra.v1.Expression
-	2,  // 39: rosie.algebra.v1.Extend.input:type_name -> rosie.algebra.v1.Node
-	26, // 40: rosie.algebra.v1.Extend.expression:type_name -> rosie.algebra.v1.Expression
-	3,  // 41: rosie.algebra.v1.Graph.name:type_name -> rosie.algebra.v1.Slot
-	2,  // 42: rosie.algebra.v1.Graph.input:type_name -> rosie.algebra.v1.Node
-	14, // 43: rosie.algebra.v1.Values.rows:type_name -> rosie.algebra.v1.Rows
-	3,  // 44: rosie.algebra.v1.Service.endpoint:type_name -> rosie.algebra.v1.Slot
-	2,  // 45: rosie.algebra.v1.Group.input:type_name -> rosie.algebra.v1.Node
-	18, // 46: rosie.algebra.v1.Group.aggregates:type_name -> rosie.algebra.v1.Aggregate
-	28, // 47: rosie.algebra.v1.Aggregate.function:type_name -> rosie.algebra.v1.SetFunction
-	26, // 48: rosie.algebra.v1.Aggregate.argument:type_name -> rosie.algebra.v1.Expression
-	2,  // 49: rosie.algebra.v1.OrderBy.input:type_name -> rosie.algebra.v1.Node
-	20, // 50: rosie.algebra.v1.OrderBy.keys:type_name -> rosie.algebra.v1.OrderKey
-	26, // 51: rosie.algebra.v1.OrderKey.expression:type_name -> rosie.algebra.v1.Expression
-	2,  // 52: rosie.algebra.v1.Project.input:type_name -> rosie.algebra.v1.Node
-	2,  // 53: rosie.algebra.v1.Distinct.input:type_name -> rosie.algebra.v1.Node
-	2,  // 54: rosie.algebra.v1.Slice.input:type_name -> rosie.algebra.v1.Node
-	26, // 55: rosie.algebra.v1.Range.comparisons:type_name -> rosie.algebra.v1.Expression
-	27, // 56: rosie.algebra.v1.Expression.call:type_name -> rosie.algebra.v1.Call
-	2,  // 57: rosie.algebra.v1.Expression.exists:type_name -> rosie.algebra.v1.Node
-	29, // 58: rosie.algebra.v1.Call.function:type_name -> rosie.algebra.v1.Function
-	26, // 59: rosie.algebra.v1.Call.arguments:type_name -> rosie.algebra.v1.Expression
-	60, // [60:60] is the sub-list for method output_type
-	60, // [60:60] is the sub-list for method input_type
-	60, // [60:60] is the sub-list for extension type_name
-	60, // [60:60] is the sub-list for extension extendee
-	0,  // [0:60] is the sub-list for field type_name
+	0,  // 17: rosie.algebra.v1.Node.method:type_name -> rosie.algebra.v1.Method
+	3,  // 18: rosie.algebra.v1.Triple.subject:type_name -> rosie.algebra.v1.Slot
+	3,  // 19: rosie.algebra.v1.Triple.predicate:type_name -> rosie.algebra.v1.Slot
+	3,  // 20: rosie.algebra.v1.Triple.object:type_name -> rosie.algebra.v1.Slot
+	3,  // 21: rosie.algebra.v1.Triple.graph:type_name -> rosie.algebra.v1.Slot
+	25, // 22: rosie.algebra.v1.Triple.comparisons:type_name -> rosie.algebra.v1.Expression
+	3,  // 23: rosie.algebra.v1.Path.subject:type_name -> rosie.algebra.v1.Slot
+	6,  // 24: rosie.algebra.v1.Path.expression:type_name -> rosie.algebra.v1.PathExpression
+	3,  // 25: rosie.algebra.v1.Path.object:type_name -> rosie.algebra.v1.Slot
+	3,  // 26: rosie.algebra.v1.Path.graph:type_name -> rosie.algebra.v1.Slot
+	1,  // 27: rosie.algebra.v1.PathExpression.operator:type_name -> rosie.algebra.v1.PathOperator
+	6,  // 28: rosie.algebra.v1.PathExpression.operands:type_name -> rosie.algebra.v1.PathExpression
+	2,  // 29: rosie.algebra.v1.Join.inputs:type_name -> rosie.algebra.v1.Node
+	2,  // 30: rosie.algebra.v1.LeftJoin.left:type_name -> rosie.algebra.v1.Node
+	2,  // 31: rosie.algebra.v1.LeftJoin.right:type_name -> rosie.algebra.v1.Node
+	25, // 32: rosie.algebra.v1.LeftJoin.condition:type_name -> rosie.algebra.v1.Expression
+	2,  // 33: rosie.algebra.v1.Minus.left:type_name -> rosie.algebra.v1.Node
+	2,  // 34: rosie.algebra.v1.Minus.right:type_name -> rosie.algebra.v1.Node
+	2,  // 35: rosie.algebra.v1.Union.inputs:type_name -> rosie.algebra.v1.Node
+	2,  // 36: rosie.algebra.v1.Filter.input:type_name -> rosie.algebra.v1.Node
+	25, // 37: rosie.algebra.v1.Filter.condition:type_name -> rosie.algebra.v1.Expression
+	2,  // 38: rosie.algebra.v1.Extend.input:type_name -> rosie.algebra.v1.Node
+	25, // 39: rosie.algebra.v1.Extend.expression:type_name -> rosie.algebra.v1.Expression
+	3,  // 40: rosie.algebra.v1.Graph.name:type_name -> rosie.algebra.v1.Slot
+	2,  // 41: rosie.algebra.v1.Graph.input:type_name -> rosie.algebra.v1.Node
+	14, // 42: rosie.algebra.v1.Values.rows:type_name -> rosie.algebra.v1.Rows
+	3,  // 43: rosie.algebra.v1.Service.endpoint:type_name -> rosie.algebra.v1.Slot
+	2,  // 44: rosie.algebra.v1.Group.input:type_name -> rosie.algebra.v1.Node
+	18, // 45: rosie.algebra.v1.Group.aggregates:type_name -> rosie.algebra.v1.Aggregate
+	27, // 46: rosie.algebra.v1.Aggregate.function:type_name -> rosie.algebra.v1.SetFunction
+	25, // 47: rosie.algebra.v1.Aggregate.argument:type_name -> rosie.algebra.v1.Expression
+	2,  // 48: rosie.algebra.v1.OrderBy.input:type_name -> rosie.algebra.v1.Node
+	20, // 49: rosie.algebra.v1.OrderBy.keys:type_name -> rosie.algebra.v1.OrderKey
+	25, // 50: rosie.algebra.v1.OrderKey.expression:type_name -> rosie.algebra.v1.Expression
+	2,  // 51: rosie.algebra.v1.Project.input:type_name -> rosie.algebra.v1.Node
+	2,  // 52: rosie.algebra.v1.Distinct.input:type_name -> rosie.algebra.v1.Node
+	2,  // 53: rosie.algebra.v1.Slice.input:type_name -> rosie.algebra.v1.Node
+	26, // 54: rosie.algebra.v1.Expression.call:type_name -> rosie.algebra.v1.Call
+	2,  // 55: rosie.algebra.v1.Expression.exists:type_name -> rosie.algebra.v1.Node
+	28, // 56: rosie.algebra.v1.Call.function:type_name -> rosie.algebra.v1.Function
+	25, // 57: rosie.algebra.v1.Call.arguments:type_name -> rosie.algebra.v1.Expression
+	58, // [58:58] is the sub-list for method output_type
+	58, // [58:58] is the sub-list for method input_type
+	58, // [58:58] is the sub-list for extension type_name
+	58, // [58:58] is the sub-list for extension extendee
+	0,  // [0:58] is the sub-list for field type_name
 }
 
 func init() { file_rosie_algebra_v1_algebra_proto_init() }
@@ -2484,14 +2413,13 @@ func file_rosie_algebra_v1_algebra_proto_init() {
 		(*Node_Distinct)(nil),
 		(*Node_Slice)(nil),
 		(*Node_Table)(nil),
-		(*Node_Range)(nil),
 	}
 	file_rosie_algebra_v1_algebra_proto_msgTypes[1].OneofWrappers = []any{
 		(*Slot_Variable)(nil),
 		(*Slot_Term)(nil),
 	}
 	file_rosie_algebra_v1_algebra_proto_msgTypes[21].OneofWrappers = []any{}
-	file_rosie_algebra_v1_algebra_proto_msgTypes[24].OneofWrappers = []any{
+	file_rosie_algebra_v1_algebra_proto_msgTypes[23].OneofWrappers = []any{
 		(*Expression_Variable)(nil),
 		(*Expression_Term)(nil),
 		(*Expression_Call)(nil),
@@ -2503,7 +2431,7 @@ func file_rosie_algebra_v1_algebra_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosie_algebra_v1_algebra_proto_rawDesc), len(file_rosie_algebra_v1_algebra_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   26,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -90,9 +90,7 @@ type Problem struct {
 	// What is known of the data.
 	Statistics *Statistics `protobuf:"bytes,3,opt,name=statistics,proto3" json:"statistics,omitempty"`
 	// Whether to send the query graph and the first sequence.
-	Explain bool `protobuf:"varint,4,opt,name=explain,proto3" json:"explain,omitempty"`
-	// Whether the store is sharded by subject, so that a statement holds one star of patterns at most.
-	Stars         bool `protobuf:"varint,5,opt,name=stars,proto3" json:"stars,omitempty"`
+	Explain       bool `protobuf:"varint,4,opt,name=explain,proto3" json:"explain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -155,22 +153,13 @@ func (x *Problem) GetExplain() bool {
 	return false
 }
 
-func (x *Problem) GetStars() bool {
-	if x != nil {
-		return x.Stars
-	}
-	return false
-}
-
 // Statistics is what is known of the data that a query touches. It may be stale, and never decides an answer.
 type Statistics struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The number of quads in the store.
 	Quads float64 `protobuf:"fixed64,1,opt,name=quads,proto3" json:"quads,omitempty"`
 	// The figures for each pattern, from the first.
-	Patterns []*PatternStatistics `protobuf:"bytes,2,rep,name=patterns,proto3" json:"patterns,omitempty"`
-	// The characteristic sets, reduced to the query's patterns.
-	Sets          []*CharacteristicSet `protobuf:"bytes,3,rep,name=sets,proto3" json:"sets,omitempty"`
+	Patterns      []*PatternStatistics `protobuf:"bytes,2,rep,name=patterns,proto3" json:"patterns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -219,26 +208,17 @@ func (x *Statistics) GetPatterns() []*PatternStatistics {
 	return nil
 }
 
-func (x *Statistics) GetSets() []*CharacteristicSet {
-	if x != nil {
-		return x.Sets
-	}
-	return nil
-}
-
 // PatternStatistics describes the matches of a triple pattern, or the single steps of a path.
 type PatternStatistics struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The expected number of matches.
 	Rows float64 `protobuf:"fixed64,1,opt,name=rows,proto3" json:"rows,omitempty"`
-	// The most that there can be.
-	MaxRows float64 `protobuf:"fixed64,2,opt,name=max_rows,json=maxRows,proto3" json:"max_rows,omitempty"`
-	// The subject, the predicate and the object.
+	// The subject, the predicate, the object and the graph.
 	Places []*PlaceStatistics `protobuf:"bytes,3,rep,name=places,proto3" json:"places,omitempty"`
-	// Whether the executor can read it from blocks of some hundreds of quads, and not only row by row.
-	InBlocks      bool `protobuf:"varint,4,opt,name=in_blocks,json=inBlocks,proto3" json:"in_blocks,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The matches that it has without its comparisons.
+	UnfilteredRows float64 `protobuf:"fixed64,5,opt,name=unfiltered_rows,json=unfilteredRows,proto3" json:"unfiltered_rows,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *PatternStatistics) Reset() {
@@ -278,13 +258,6 @@ func (x *PatternStatistics) GetRows() float64 {
 	return 0
 }
 
-func (x *PatternStatistics) GetMaxRows() float64 {
-	if x != nil {
-		return x.MaxRows
-	}
-	return 0
-}
-
 func (x *PatternStatistics) GetPlaces() []*PlaceStatistics {
 	if x != nil {
 		return x.Places
@@ -292,11 +265,11 @@ func (x *PatternStatistics) GetPlaces() []*PlaceStatistics {
 	return nil
 }
 
-func (x *PatternStatistics) GetInBlocks() bool {
+func (x *PatternStatistics) GetUnfilteredRows() float64 {
 	if x != nil {
-		return x.InBlocks
+		return x.UnfilteredRows
 	}
-	return false
+	return 0
 }
 
 // PlaceStatistics describes one place of a pattern.
@@ -306,7 +279,7 @@ type PlaceStatistics struct {
 	Occurrences float64 `protobuf:"fixed64,1,opt,name=occurrences,proto3" json:"occurrences,omitempty"`
 	// For a variable, the number of distinct terms that it takes.
 	Distinct float64 `protobuf:"fixed64,2,opt,name=distinct,proto3" json:"distinct,omitempty"`
-	// For a variable, the most matches that one term has.
+	// For a variable, about the most matches that one term has.
 	MaxDegree     float64 `protobuf:"fixed64,3,opt,name=max_degree,json=maxDegree,proto3" json:"max_degree,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -363,61 +336,6 @@ func (x *PlaceStatistics) GetMaxDegree() float64 {
 	return 0
 }
 
-// CharacteristicSet is the subjects that match the same patterns.
-type CharacteristicSet struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The number of subjects.
-	Subjects float64 `protobuf:"fixed64,1,opt,name=subjects,proto3" json:"subjects,omitempty"`
-	// For each pattern, from the first, the mean number of matches of one subject.
-	Matches       []float64 `protobuf:"fixed64,2,rep,packed,name=matches,proto3" json:"matches,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *CharacteristicSet) Reset() {
-	*x = CharacteristicSet{}
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *CharacteristicSet) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*CharacteristicSet) ProtoMessage() {}
-
-func (x *CharacteristicSet) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use CharacteristicSet.ProtoReflect.Descriptor instead.
-func (*CharacteristicSet) Descriptor() ([]byte, []int) {
-	return file_rosie_planner_v1_planner_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *CharacteristicSet) GetSubjects() float64 {
-	if x != nil {
-		return x.Subjects
-	}
-	return 0
-}
-
-func (x *CharacteristicSet) GetMatches() []float64 {
-	if x != nil {
-		return x.Matches
-	}
-	return nil
-}
-
 // PlanResponse is the next step.
 type PlanResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -443,7 +361,7 @@ type PlanResponse struct {
 
 func (x *PlanResponse) Reset() {
 	*x = PlanResponse{}
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[6]
+	mi := &file_rosie_planner_v1_planner_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -455,7 +373,7 @@ func (x *PlanResponse) String() string {
 func (*PlanResponse) ProtoMessage() {}
 
 func (x *PlanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[6]
+	mi := &file_rosie_planner_v1_planner_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -468,7 +386,7 @@ func (x *PlanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlanResponse.ProtoReflect.Descriptor instead.
 func (*PlanResponse) Descriptor() ([]byte, []int) {
-	return file_rosie_planner_v1_planner_proto_rawDescGZIP(), []int{6}
+	return file_rosie_planner_v1_planner_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *PlanResponse) GetStep() *v11.Step {
@@ -527,23 +445,20 @@ func (x *PlanResponse) GetSequence() string {
 	return ""
 }
 
-// Probe counts patterns, or pushes a sample through a sequence, thinning it at each stage, until it is used up.
+// Probe pushes a sample through a sequence, thinning it at each stage, until it is used up.
 type Probe struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The stages. The first is a pattern, a range or a table. In each later one, the table with id 0 stands for
-	// the sample that the stage before left.
+	// The stages. In each but the first, the table with id 0 stands for the sample that the stage before left.
 	Stages []*v1.Node `protobuf:"bytes,1,rep,name=stages,proto3" json:"stages,omitempty"`
-	// The number of rows to keep at each stage, or at which to stop counting.
-	SampleSize uint32 `protobuf:"varint,2,opt,name=sample_size,json=sampleSize,proto3" json:"sample_size,omitempty"`
-	// In place of stages, the triple patterns and ranges to count.
-	Counted       []*v1.Node `protobuf:"bytes,3,rep,name=counted,proto3" json:"counted,omitempty"`
+	// The number of rows to keep at each stage.
+	SampleSize    uint32 `protobuf:"varint,2,opt,name=sample_size,json=sampleSize,proto3" json:"sample_size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[7]
+	mi := &file_rosie_planner_v1_planner_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -555,7 +470,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[7]
+	mi := &file_rosie_planner_v1_planner_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -568,7 +483,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_rosie_planner_v1_planner_proto_rawDescGZIP(), []int{7}
+	return file_rosie_planner_v1_planner_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Probe) GetStages() []*v1.Node {
@@ -585,17 +500,10 @@ func (x *Probe) GetSampleSize() uint32 {
 	return 0
 }
 
-func (x *Probe) GetCounted() []*v1.Node {
-	if x != nil {
-		return x.Counted
-	}
-	return nil
-}
-
 // Observation is what came of a step.
 type Observation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// One measurement of a materialized step, or one for each count or stage that a probe reached.
+	// One measurement of a materialized step, or one for each stage that a probe reached.
 	Measurements []*Measurement `protobuf:"bytes,1,rep,name=measurements,proto3" json:"measurements,omitempty"`
 	// Whether a materialized step was given up. Its rows are then a lower bound.
 	Abandoned bool `protobuf:"varint,2,opt,name=abandoned,proto3" json:"abandoned,omitempty"`
@@ -607,7 +515,7 @@ type Observation struct {
 
 func (x *Observation) Reset() {
 	*x = Observation{}
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[8]
+	mi := &file_rosie_planner_v1_planner_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -619,7 +527,7 @@ func (x *Observation) String() string {
 func (*Observation) ProtoMessage() {}
 
 func (x *Observation) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[8]
+	mi := &file_rosie_planner_v1_planner_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -632,7 +540,7 @@ func (x *Observation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Observation.ProtoReflect.Descriptor instead.
 func (*Observation) Descriptor() ([]byte, []int) {
-	return file_rosie_planner_v1_planner_proto_rawDescGZIP(), []int{8}
+	return file_rosie_planner_v1_planner_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Observation) GetMeasurements() []*Measurement {
@@ -672,7 +580,7 @@ type Measurement struct {
 
 func (x *Measurement) Reset() {
 	*x = Measurement{}
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[9]
+	mi := &file_rosie_planner_v1_planner_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -684,7 +592,7 @@ func (x *Measurement) String() string {
 func (*Measurement) ProtoMessage() {}
 
 func (x *Measurement) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_planner_v1_planner_proto_msgTypes[9]
+	mi := &file_rosie_planner_v1_planner_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -697,7 +605,7 @@ func (x *Measurement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Measurement.ProtoReflect.Descriptor instead.
 func (*Measurement) Descriptor() ([]byte, []int) {
-	return file_rosie_planner_v1_planner_proto_rawDescGZIP(), []int{9}
+	return file_rosie_planner_v1_planner_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Measurement) GetRows() float64 {
@@ -728,33 +636,27 @@ const file_rosie_planner_v1_planner_proto_rawDesc = "" +
 	"\x1erosie/planner/v1/planner.proto\x12\x10rosie.planner.v1\x1a\x1erosie/algebra/v1/algebra.proto\x1a\x1arosie/v1/explanation.proto\"\x85\x01\n" +
 	"\vPlanRequest\x123\n" +
 	"\aproblem\x18\x01 \x01(\v2\x19.rosie.planner.v1.ProblemR\aproblem\x12A\n" +
-	"\fobservations\x18\x02 \x03(\v2\x1d.rosie.planner.v1.ObservationR\fobservations\"\xd3\x01\n" +
+	"\fobservations\x18\x02 \x03(\v2\x1d.rosie.planner.v1.ObservationR\fobservations\"\xbd\x01\n" +
 	"\aProblem\x12*\n" +
 	"\x04root\x18\x01 \x01(\v2\x16.rosie.algebra.v1.NodeR\x04root\x12.\n" +
 	"\bstrategy\x18\x02 \x01(\x0e2\x12.rosie.v1.StrategyR\bstrategy\x12<\n" +
 	"\n" +
 	"statistics\x18\x03 \x01(\v2\x1c.rosie.planner.v1.StatisticsR\n" +
 	"statistics\x12\x18\n" +
-	"\aexplain\x18\x04 \x01(\bR\aexplain\x12\x14\n" +
-	"\x05stars\x18\x05 \x01(\bR\x05stars\"\x9c\x01\n" +
+	"\aexplain\x18\x04 \x01(\bR\aexplain\"c\n" +
 	"\n" +
 	"Statistics\x12\x14\n" +
 	"\x05quads\x18\x01 \x01(\x01R\x05quads\x12?\n" +
-	"\bpatterns\x18\x02 \x03(\v2#.rosie.planner.v1.PatternStatisticsR\bpatterns\x127\n" +
-	"\x04sets\x18\x03 \x03(\v2#.rosie.planner.v1.CharacteristicSetR\x04sets\"\x9a\x01\n" +
+	"\bpatterns\x18\x02 \x03(\v2#.rosie.planner.v1.PatternStatisticsR\bpatterns\"\x8b\x01\n" +
 	"\x11PatternStatistics\x12\x12\n" +
-	"\x04rows\x18\x01 \x01(\x01R\x04rows\x12\x19\n" +
-	"\bmax_rows\x18\x02 \x01(\x01R\amaxRows\x129\n" +
-	"\x06places\x18\x03 \x03(\v2!.rosie.planner.v1.PlaceStatisticsR\x06places\x12\x1b\n" +
-	"\tin_blocks\x18\x04 \x01(\bR\binBlocks\"n\n" +
+	"\x04rows\x18\x01 \x01(\x01R\x04rows\x129\n" +
+	"\x06places\x18\x03 \x03(\v2!.rosie.planner.v1.PlaceStatisticsR\x06places\x12'\n" +
+	"\x0funfiltered_rows\x18\x05 \x01(\x01R\x0eunfilteredRows\"n\n" +
 	"\x0fPlaceStatistics\x12 \n" +
 	"\voccurrences\x18\x01 \x01(\x01R\voccurrences\x12\x1a\n" +
 	"\bdistinct\x18\x02 \x01(\x01R\bdistinct\x12\x1d\n" +
 	"\n" +
-	"max_degree\x18\x03 \x01(\x01R\tmaxDegree\"I\n" +
-	"\x11CharacteristicSet\x12\x1a\n" +
-	"\bsubjects\x18\x01 \x01(\x01R\bsubjects\x12\x18\n" +
-	"\amatches\x18\x02 \x03(\x01R\amatches\"\xa3\x02\n" +
+	"max_degree\x18\x03 \x01(\x01R\tmaxDegree\"\xa3\x02\n" +
 	"\fPlanResponse\x12\"\n" +
 	"\x04step\x18\x01 \x01(\v2\x0e.rosie.v1.StepR\x04step\x12*\n" +
 	"\x04plan\x18\x02 \x01(\v2\x16.rosie.algebra.v1.NodeR\x04plan\x12\x12\n" +
@@ -763,12 +665,11 @@ const file_rosie_planner_v1_planner_proto_rawDesc = "" +
 	"\x05probe\x18\x05 \x01(\v2\x17.rosie.planner.v1.ProbeR\x05probe\x12\x14\n" +
 	"\x05order\x18\x06 \x03(\tR\x05order\x12*\n" +
 	"\x05graph\x18\a \x01(\v2\x14.rosie.v1.QueryGraphR\x05graph\x12\x1a\n" +
-	"\bsequence\x18\b \x01(\tR\bsequence\"\x8a\x01\n" +
+	"\bsequence\x18\b \x01(\tR\bsequence\"X\n" +
 	"\x05Probe\x12.\n" +
 	"\x06stages\x18\x01 \x03(\v2\x16.rosie.algebra.v1.NodeR\x06stages\x12\x1f\n" +
 	"\vsample_size\x18\x02 \x01(\rR\n" +
-	"sampleSize\x120\n" +
-	"\acounted\x18\x03 \x03(\v2\x16.rosie.algebra.v1.NodeR\acounted\"\x92\x01\n" +
+	"sampleSize\"\x92\x01\n" +
 	"\vObservation\x12A\n" +
 	"\fmeasurements\x18\x01 \x03(\v2\x1d.rosie.planner.v1.MeasurementR\fmeasurements\x12\x1c\n" +
 	"\tabandoned\x18\x02 \x01(\bR\tabandoned\x12\"\n" +
@@ -795,48 +696,45 @@ func file_rosie_planner_v1_planner_proto_rawDescGZIP() []byte {
 	return file_rosie_planner_v1_planner_proto_rawDescData
 }
 
-var file_rosie_planner_v1_planner_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_rosie_planner_v1_planner_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_rosie_planner_v1_planner_proto_goTypes = []any{
 	(*PlanRequest)(nil),       // 0: rosie.planner.v1.PlanRequest
 	(*Problem)(nil),           // 1: rosie.planner.v1.Problem
 	(*Statistics)(nil),        // 2: rosie.planner.v1.Statistics
 	(*PatternStatistics)(nil), // 3: rosie.planner.v1.PatternStatistics
 	(*PlaceStatistics)(nil),   // 4: rosie.planner.v1.PlaceStatistics
-	(*CharacteristicSet)(nil), // 5: rosie.planner.v1.CharacteristicSet
-	(*PlanResponse)(nil),      // 6: rosie.planner.v1.PlanResponse
-	(*Probe)(nil),             // 7: rosie.planner.v1.Probe
-	(*Observation)(nil),       // 8: rosie.planner.v1.Observation
-	(*Measurement)(nil),       // 9: rosie.planner.v1.Measurement
-	nil,                       // 10: rosie.planner.v1.Measurement.DistinctEntry
-	(*v1.Node)(nil),           // 11: rosie.algebra.v1.Node
-	(v11.Strategy)(0),         // 12: rosie.v1.Strategy
-	(*v11.Step)(nil),          // 13: rosie.v1.Step
-	(*v11.QueryGraph)(nil),    // 14: rosie.v1.QueryGraph
+	(*PlanResponse)(nil),      // 5: rosie.planner.v1.PlanResponse
+	(*Probe)(nil),             // 6: rosie.planner.v1.Probe
+	(*Observation)(nil),       // 7: rosie.planner.v1.Observation
+	(*Measurement)(nil),       // 8: rosie.planner.v1.Measurement
+	nil,                       // 9: rosie.planner.v1.Measurement.DistinctEntry
+	(*v1.Node)(nil),           // 10: rosie.algebra.v1.Node
+	(v11.Strategy)(0),         // 11: rosie.v1.Strategy
+	(*v11.Step)(nil),          // 12: rosie.v1.Step
+	(*v11.QueryGraph)(nil),    // 13: rosie.v1.QueryGraph
 }
 var file_rosie_planner_v1_planner_proto_depIdxs = []int32{
 	1,  // 0: rosie.planner.v1.PlanRequest.problem:type_name -> rosie.planner.v1.Problem
-	8,  // 1: rosie.planner.v1.PlanRequest.observations:type_name -> rosie.planner.v1.Observation
-	11, // 2: rosie.planner.v1.Problem.root:type_name -> rosie.algebra.v1.Node
-	12, // 3: rosie.planner.v1.Problem.strategy:type_name -> rosie.v1.Strategy
+	7,  // 1: rosie.planner.v1.PlanRequest.observations:type_name -> rosie.planner.v1.Observation
+	10, // 2: rosie.planner.v1.Problem.root:type_name -> rosie.algebra.v1.Node
+	11, // 3: rosie.planner.v1.Problem.strategy:type_name -> rosie.v1.Strategy
 	2,  // 4: rosie.planner.v1.Problem.statistics:type_name -> rosie.planner.v1.Statistics
 	3,  // 5: rosie.planner.v1.Statistics.patterns:type_name -> rosie.planner.v1.PatternStatistics
-	5,  // 6: rosie.planner.v1.Statistics.sets:type_name -> rosie.planner.v1.CharacteristicSet
-	4,  // 7: rosie.planner.v1.PatternStatistics.places:type_name -> rosie.planner.v1.PlaceStatistics
-	13, // 8: rosie.planner.v1.PlanResponse.step:type_name -> rosie.v1.Step
-	11, // 9: rosie.planner.v1.PlanResponse.plan:type_name -> rosie.algebra.v1.Node
-	7,  // 10: rosie.planner.v1.PlanResponse.probe:type_name -> rosie.planner.v1.Probe
-	14, // 11: rosie.planner.v1.PlanResponse.graph:type_name -> rosie.v1.QueryGraph
-	11, // 12: rosie.planner.v1.Probe.stages:type_name -> rosie.algebra.v1.Node
-	11, // 13: rosie.planner.v1.Probe.counted:type_name -> rosie.algebra.v1.Node
-	9,  // 14: rosie.planner.v1.Observation.measurements:type_name -> rosie.planner.v1.Measurement
-	10, // 15: rosie.planner.v1.Measurement.distinct:type_name -> rosie.planner.v1.Measurement.DistinctEntry
-	0,  // 16: rosie.planner.v1.PlannerService.Plan:input_type -> rosie.planner.v1.PlanRequest
-	6,  // 17: rosie.planner.v1.PlannerService.Plan:output_type -> rosie.planner.v1.PlanResponse
-	17, // [17:18] is the sub-list for method output_type
-	16, // [16:17] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	4,  // 6: rosie.planner.v1.PatternStatistics.places:type_name -> rosie.planner.v1.PlaceStatistics
+	12, // 7: rosie.planner.v1.PlanResponse.step:type_name -> rosie.v1.Step
+	10, // 8: rosie.planner.v1.PlanResponse.plan:type_name -> rosie.algebra.v1.Node
+	6,  // 9: rosie.planner.v1.PlanResponse.probe:type_name -> rosie.planner.v1.Probe
+	13, // 10: rosie.planner.v1.PlanResponse.graph:type_name -> rosie.v1.QueryGraph
+	10, // 11: rosie.planner.v1.Probe.stages:type_name -> rosie.algebra.v1.Node
+	8,  // 12: rosie.planner.v1.Observation.measurements:type_name -> rosie.planner.v1.Measurement
+	9,  // 13: rosie.planner.v1.Measurement.distinct:type_name -> rosie.planner.v1.Measurement.DistinctEntry
+	0,  // 14: rosie.planner.v1.PlannerService.Plan:input_type -> rosie.planner.v1.PlanRequest
+	5,  // 15: rosie.planner.v1.PlannerService.Plan:output_type -> rosie.planner.v1.PlanResponse
+	15, // [15:16] is the sub-list for method output_type
+	14, // [14:15] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_rosie_planner_v1_planner_proto_init() }
@@ -850,7 +748,7 @@ func file_rosie_planner_v1_planner_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosie_planner_v1_planner_proto_rawDesc), len(file_rosie_planner_v1_planner_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1,0 +1,140 @@
+// Package adaptive is the executor's half of the paper's Algorithm 1. It tells the planner what is known of a query's
+// patterns, runs the step that it gets, reports what came out, and gets the next, until one gives the answer.
+package adaptive
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"go.opentelemetry.io/otel"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/expr"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/memory"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/operator"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/physical"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/rewrite"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
+	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
+	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
+	"github.com/rosie-sparql/rosie/services/remote"
+)
+
+const instrumentation = "github.com/rosie-sparql/rosie/executor-svc"
+
+var tracer = otel.Tracer(instrumentation)
+
+// Config is a solver's settings.
+type Config struct {
+	// Strategy is for requests that name none.
+	Strategy rosiev1.Strategy
+	// QueryMemory is the bytes that one query may hold, and Memory those of all together.
+	QueryMemory, Memory int64
+	// Cores is how many queries and their helpers share.
+	Cores       int
+	MaxPatterns int
+	// TempDir is where operators spill.
+	TempDir string
+	// Remote calls other endpoints for SERVICE.
+	Remote *remote.Client
+}
+
+// Solver has what the requests of a process share. It is safe for concurrent use.
+type Solver struct {
+	config  Config
+	planner plannerv1.PlannerServiceClient
+	memory  *memory.Account
+	cores   *operator.Cores
+	plans   *planCache
+	spreads *spreadCache
+	metrics metrics
+}
+
+// NewSolver returns a solver.
+func NewSolver(planner plannerv1.PlannerServiceClient, config Config) (*Solver, error) {
+	s := &Solver{
+		config: config, planner: planner, memory: memory.NewProcess(config.Memory), cores: &operator.Cores{Count: config.Cores},
+		plans: newPlanCache(), spreads: newSpreadCache(),
+	}
+	return s, s.metrics.register(s.memory)
+}
+
+// Request is one attempt at a query or an update. It is for one goroutine.
+type Request struct {
+	solver   *Solver
+	Ctx      context.Context
+	Options  *executorv1.Options
+	Strategy rosiev1.Strategy
+	// Profile, if it is set, records the steps.
+	Profile *Profile
+	// Steps counts them, and Replans those that changed an order.
+	Steps, Replans uint32
+
+	account *memory.Account
+	env     *expr.Env
+}
+
+// StrategyOf returns the strategy that some options ask for.
+func (s *Solver) StrategyOf(options *executorv1.Options) rosiev1.Strategy {
+	return cmp.Or(options.GetStrategy(), s.config.Strategy)
+}
+
+// scratchBytes is charged to the process for each request, for the batches and buffers that are not counted one by one.
+const scratchBytes = 2 << 20
+
+// Do runs work as a request, once the process has memory for one more.
+func (s *Solver) Do(ctx context.Context, options *executorv1.Options, profile *Profile, work func(*Request) error) error {
+	scratch, start := min(scratchBytes, s.config.Memory/64), time.Now()
+	waited, err := s.memory.Await(ctx, scratch)
+	if waited {
+		wait.Report(ctx, wait.Memory, time.Since(start))
+	}
+	if err != nil {
+		return err
+	}
+	defer s.memory.Release(scratch)
+	r := &Request{solver: s, Ctx: ctx, Options: options, Strategy: s.StrategyOf(options), Profile: profile, account: s.memory.Query(s.config.QueryMemory)}
+	defer r.account.Close()
+	r.env = expr.NewEnv(ctx, r.account, s.budget())
+	return work(r)
+}
+
+// budget returns what one operator holds before it spills.
+func (s *Solver) budget() int64 { return min(s.config.QueryMemory, s.config.Memory) / 4 }
+
+// Evaluation evaluates patterns on one state of the data. It must be closed.
+type Evaluation struct {
+	*Request
+	*physical.Compiler
+	patterns []*pattern
+}
+
+// Evaluate begins an evaluation. Given a database, it runs joins there if the strategy says so.
+func (r *Request) Evaluate(reader index.Reader, database physical.Database) *Evaluation {
+	s := r.solver
+	query := &operator.Query{
+		Ctx: r.Ctx, Reader: reader, Env: r.env, Account: r.account, Budget: s.budget(), TempDir: s.config.TempDir, Cores: s.cores,
+		Vocabulary: terms.New(r.Ctx, reader, r.account, s.budget(), s.config.TempDir), Workers: s.cores.Count,
+	}
+	inSQL := r.Strategy != rosiev1.Strategy_STRATEGY_ADAPTIVE
+	compiler := &physical.Compiler{Query: query, Rewriter: &rewrite.Rewriter{KeepExists: inSQL}, Tables: map[int32]*operator.Table{}, Remote: s.config.Remote}
+	if inSQL && database != nil {
+		// One connection serves one goroutine.
+		compiler.SQL, query.Workers = &physical.SQL{Database: database, Ordered: r.Strategy != rosiev1.Strategy_STRATEGY_SQL}, 1
+		if r.Profile != nil {
+			compiler.SQL.Record, compiler.SQL.Dry = r.Profile.addSQL, !r.Profile.analyze
+		}
+	}
+	return &Evaluation{Request: r, Compiler: compiler}
+}
+
+// Close frees what the evaluation holds.
+func (e *Evaluation) Close() {
+	for _, t := range e.Tables {
+		t.Release()
+	}
+	e.Query.Vocabulary.Close()
+}

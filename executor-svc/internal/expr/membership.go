@@ -1,0 +1,83 @@
+package expr
+
+import (
+	"github.com/rosie-sparql/rosie/executor-svc/internal/xsd"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+// members is the list of an IN. Its constants are in sets, since lists of them can be long.
+type members struct {
+	// terms has those that are equal only to themselves.
+	terms map[rdf.Term]bool
+	// numbers has the numbers by their FloatKey.
+	numbers map[uint32][]scalar
+	// others is compared one by one. It has one string and one number too, to raise the error that any would.
+	others []node
+}
+
+func newMembers(list []node) *members {
+	m := &members{terms: map[rdf.Term]bool{}, numbers: map[uint32][]scalar{}}
+	var hasString, hasNumber bool
+	for _, member := range list {
+		if !member.constant {
+			m.others = append(m.others, member)
+			continue
+		}
+		switch v := member.eval(); {
+		case v.form == formString && !hasString, v.form == formNumber && !hasNumber:
+			hasString, hasNumber = hasString || v.form == formString, hasNumber || v.form == formNumber
+			m.others = append(m.others, member)
+		case v.form == formNumber:
+			m.numbers[v.number.FloatKey()] = append(m.numbers[v.number.FloatKey()], v)
+		case v.form != formError && v.kind() != rdf.KindTyped:
+			m.terms[v.term().Key()] = true
+		default:
+			m.others = append(m.others, member)
+		}
+	}
+	return m
+}
+
+// has reports whether v is equal to a member that is in one of the sets.
+func (m *members) has(v scalar) bool {
+	if v.form != formNumber {
+		return len(m.terms) > 0 && v.kind() != rdf.KindTyped && m.terms[v.term().Key()]
+	}
+	// A number that is rounded to a double first may end up at the next float.
+	key := v.number.FloatKey()
+	for _, near := range [...]uint32{key, key - 1, key + 1} {
+		for _, member := range m.numbers[near] {
+			if xsd.Compare(v.number, member.number) == xsd.Equal {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func buildIn(p *Program, args []node) func() scalar {
+	m := newMembers(args[1:])
+	return func() scalar {
+		v := args[0].eval()
+		if v.form == formError && len(args) > 1 || !p.proceed(len(v.text)) {
+			return scalar{}
+		}
+		v = v.parsed()
+		if m.has(v) {
+			return ofBoolean(true)
+		}
+		result := ofBoolean(false)
+		for _, member := range m.others {
+			other := member.eval()
+			if !p.proceed(len(v.text) + len(other.text)) {
+				return scalar{}
+			}
+			if same := equal(v, other); same.truth {
+				return same
+			} else if same.form == formError {
+				result = same
+			}
+		}
+		return result
+	}
+}

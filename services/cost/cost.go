@@ -1,0 +1,37 @@
+// Package cost is what the executor's work costs, in microseconds of one core on cached blocks. The planner compares
+// orders by it, and a lookup chooses its access path by it.
+package cost
+
+const (
+	// Row is the cost of passing a row from one operator to the next.
+	Row = 0.004
+	// Scan is that of reading a row of an index in order.
+	Scan = 0.002
+	// Evaluate is that of an expression on one input that needs its terms, and Kernel that of one on inline values.
+	Evaluate, Kernel = 0.1, 0.005
+	// Hash is that of putting a row into a hash table.
+	Hash = 0.02
+	// Operator is that of setting an operator up.
+	Operator = 3
+
+	// A seek costs so much if its key lies next to the one before, and so much if it lies anywhere.
+	nearSeek, farSeek = 0.012, 0.14
+	// sortKey is for bringing a key into order first.
+	sortKey = 0.02
+	// build is for each row that goes into a join table, and probe for each key that is looked up there.
+	build, probe = 0.006, 0.006
+)
+
+// Seek returns the cost of finding some keys in a stretch of an index that has so many rows, without that of the matches.
+// Keys that do not come in order are sorted a batch at a time, so they lie far apart in any large stretch.
+func Seek(keys, rows float64, sorted bool) float64 {
+	const batch, rowsApart = 4096, 256
+	together, each := keys, nearSeek
+	if !sorted {
+		together, each = min(keys, batch), each+sortKey
+	}
+	return keys * (each + (farSeek-nearSeek)*min(1, rows/max(1, together)/rowsApart))
+}
+
+// Table returns the cost of reading so many rows into a join table, and finding some keys there.
+func Table(keys, rows float64) float64 { return Operator + rows*(Scan+build) + keys*probe }
