@@ -102,6 +102,7 @@ func (e *Evaluation) describe(p *pattern) (_ *plannerv1.PatternStatistics, err e
 			var spread operator.Spread
 			spread, err = e.spread(p.parts[j], place, unfiltered/float64(len(p.parts)))
 			described.Distinct, described.MaxDegree = described.GetDistinct()+spread.Distinct, described.GetMaxDegree()+spread.MaxDegree
+			described.Popularity += spread.Popularity
 		}
 		if err != nil {
 			return nil, err
@@ -136,7 +137,7 @@ func (e *Evaluation) spread(p *operator.Pattern, place index.Place, rows float64
 		if !sorted && place == index.Graph {
 			return e.spread(&operator.Pattern{Graphs: index.Graphs{All: true}}, place, rows)
 		}
-		return operator.Spread{Distinct: rows, MaxDegree: 1}, nil
+		return operator.Spread{Distinct: rows, MaxDegree: 1, Popularity: 1}, nil
 	}
 	key := spreadKey{order, p.Constants, int(4 * math.Log2(1+rows))}
 	spread, known := e.solver.spreads.Get(key)

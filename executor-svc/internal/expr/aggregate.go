@@ -252,7 +252,7 @@ func (c *concatenation) append(j *joined, text string, ok bool) error {
 	if size := len(j.term) + len(separator) + len(text); size > cap(j.term) {
 		// The charge is for the text, and for the copy that is made of it when it grows or is done.
 		size = max(size+size/2, 32)
-		if err := c.held.Set(c.held.Bytes() + 2*int64(size-cap(j.term))); err != nil {
+		if err := c.held.Add(2 * int64(size-cap(j.term))); err != nil {
 			return err
 		}
 		j.term = append(make([]byte, 0, size), j.term...)

@@ -2,6 +2,7 @@ package expr
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/memory"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
@@ -21,7 +22,8 @@ type Evaluator struct {
 	vocabulary *terms.Vocabulary
 	program    *Program
 	// kernel is nil if some function has none.
-	kernel kernel
+	kernel   kernel
+	compiler *kernelCompiler
 	// columns has the place in a batch of each of the program's variables, and solution that of SolutionColumn, or -1.
 	columns  []int
 	solution int
@@ -29,14 +31,16 @@ type Evaluator struct {
 	families []map[value.ID]value.ID
 
 	results, outcomes []value.ID
-	pending, numbers  []int32
+	pending           []int32
 	inputs            vector.Batch
-	distinct          vector.Keys
-	terms             [][]rdf.Term
-	row               []scalar
-	computed          []rdf.Term
-	values            Values
-	held              memory.Reservation
+	distinct          distinctRows
+	// parsed has values that were slow to read, by a hash of their ids.
+	parsed   []parsedTerm
+	terms    [][]rdf.Term
+	row      []scalar
+	computed []rdf.Term
+	values   Values
+	held     memory.Reservation
 }
 
 // NewEvaluator compiles an expression without EXISTS, for batches with some columns.
@@ -47,8 +51,9 @@ func NewEvaluator(e *algebrav1.Expression, columns algebra.Vars, env *Env, vocab
 	}
 	x := &Evaluator{
 		vocabulary: vocabulary, program: program, solution: slices.Index(columns, SolutionColumn),
-		kernel: (&kernelCompiler{columns, env, vocabulary}).compile(e), held: memory.Reservation{Account: env.text.Account},
+		compiler: &kernelCompiler{columns: columns, env: env, vocabulary: vocabulary}, held: memory.Reservation{Account: env.text.Account},
 	}
+	x.kernel = x.compiler.compile(e)
 	for _, name := range program.variables {
 		var families map[value.ID]value.ID
 		if readsOnlyFamily(e, name) {
@@ -156,6 +161,9 @@ func (x *Evaluator) evaluate(b *vector.Batch, pending func(value.ID) bool, conve
 		}
 	} else {
 		results := x.kernel(b)
+		if x.compiler.failure != nil {
+			return nil, x.compiler.failure
+		}
 		for row, id := range results {
 			if pending(id) {
 				x.pending = append(x.pending, int32(row))
@@ -175,7 +183,12 @@ func (x *Evaluator) evaluate(b *vector.Batch, pending func(value.ID) bool, conve
 			represent(x.inputs.Columns[i], x.families[i])
 		}
 	}
-	inputs, solutions := x.distinctInputs(), b.Column(x.solution)
+	inputs, solutions := &x.inputs, b.Column(x.solution)
+	if x.program.random {
+		x.distinct.keepAll(inputs.Len)
+	} else {
+		inputs = x.distinct.of(inputs)
+	}
 	defer x.program.env.text.Release()
 	x.outcomes = x.outcomes[:0]
 	for len(x.outcomes) < inputs.Len {
@@ -199,23 +212,43 @@ func (x *Evaluator) evaluate(b *vector.Batch, pending func(value.ID) bool, conve
 		}
 	}
 	for i, row := range x.pending {
-		x.results[row] = x.outcomes[x.numbers[i]]
+		x.results[row] = x.outcomes[x.distinct.numbers[i]]
 	}
 	return x.results, nil
 }
 
-// distinctInputs returns the rows to run the program on, and sets x.numbers to the one for each pending row.
-func (x *Evaluator) distinctInputs() *vector.Batch {
-	if x.program.random || x.inputs.Len == 1 {
-		x.numbers = vector.Resize(x.numbers, x.inputs.Len)
-		for i := range x.numbers {
-			x.numbers[i] = int32(i)
-		}
-		return &x.inputs
+// distinctRows finds the distinct rows of batches.
+type distinctRows struct {
+	// numbers has, for each row of the last batch, the number of its distinct one.
+	numbers, changes []int32
+	keys             vector.Keys
+	sorted           vector.Batch
+}
+
+func (d *distinctRows) of(b *vector.Batch) *vector.Batch {
+	if !b.Sorted() {
+		d.keys.Reset(len(b.Columns))
+		d.numbers = d.keys.Add(b, d.numbers)
+		return &d.keys.Batch
 	}
-	x.distinct.Reset(len(x.columns))
-	x.numbers = x.distinct.Add(&x.inputs, x.numbers)
-	return &x.distinct.Batch
+	d.changes = b.Changes(d.changes)
+	d.numbers = vector.Resize(d.numbers, b.Len)
+	end := int32(b.Len)
+	for number, start := range slices.Backward(d.changes) {
+		for ; end > start; end-- {
+			d.numbers[end-1] = int32(number)
+		}
+	}
+	d.sorted.Gather(b, d.changes)
+	return &d.sorted
+}
+
+// keepAll numbers so many rows as if all were distinct.
+func (d *distinctRows) keepAll(rows int) {
+	d.numbers = vector.Resize(d.numbers, rows)
+	for i := range d.numbers {
+		d.numbers[i] = int32(i)
+	}
 }
 
 // termsAtOnce bounds how many of the dictionary's pages an evaluator keeps alive.
@@ -244,10 +277,33 @@ func (x *Evaluator) loadRow(inputs *vector.Batch, row, fetched int) {
 			x.row[i] = scalar{}
 		case id.IsInline():
 			x.row[i] = ofInline(id)
+		case id.Tag() == value.TagTyped && len(inputs.Columns) > 1 && len(x.terms[i][fetched]) < maxParsed:
+			x.row[i] = x.parse(id, x.terms[i][fetched])
 		default:
 			x.row[i] = scalar{form: formTerm, text: string(x.terms[i][fetched])}
 		}
 	}
+}
+
+type parsedTerm struct {
+	id    value.ID
+	value scalar
+}
+
+// maxParsed is the longest term whose value is remembered.
+const maxParsed = 128
+
+// parse reads a typed literal, unless it has done so lately. One may come with many values of the other variables.
+func (x *Evaluator) parse(id value.ID, term rdf.Term) scalar {
+	const slots = 1021
+	if x.parsed == nil {
+		x.parsed = make([]parsedTerm, slots)
+	}
+	entry := &x.parsed[uint64(id)%slots]
+	if entry.id != id {
+		*entry = parsedTerm{id, parse(rdf.Term(strings.Clone(string(term))))}
+	}
+	return entry.value
 }
 
 // represent replaces each id by the first that was seen with the same kind, language and datatype, where the id tells.

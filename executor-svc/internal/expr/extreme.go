@@ -81,7 +81,7 @@ func (e *extreme) offer(best *candidate, id value.ID, key []byte) error {
 	if best.seen && bytes.Compare(key, e.keyOf(best)) >= 0 {
 		return nil
 	}
-	if err := e.held.Set(e.held.Bytes() + int64(max(0, len(key)-cap(best.key)))); err != nil {
+	if err := e.held.Add(int64(max(0, len(key)-cap(best.key)))); err != nil {
 		return err
 	}
 	best.id, best.seen, best.key = id, true, append(best.key[:0], key...)

@@ -12,7 +12,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-// kernel evaluates an expression on ids alone. For each row it gives what the program would, with None for an error,
+// kernel evaluates an expression for a whole batch, mostly on ids alone. For each row it gives what the program would, with None for an error,
 // or else unknown. The result is valid until the next call, and must not be changed.
 type kernel func(*vector.Batch) []value.ID
 
@@ -23,6 +23,8 @@ type kernelCompiler struct {
 	columns    algebra.Vars
 	env        *Env
 	vocabulary *terms.Vocabulary
+	// failure ends the query. After it, no result of a kernel counts.
+	failure error
 }
 
 // compile returns nil if some part of e has no kernel.
@@ -37,6 +39,12 @@ func (c *kernelCompiler) compile(e *algebrav1.Expression) kernel {
 	function, arguments := e.GetCall().GetFunction(), e.GetCall().GetArguments()
 	if function == algebrav1.Function_FUNCTION_IN {
 		return c.membership(arguments[0], arguments[1:])
+	}
+	// A variable is compared with a constant by id.
+	if !comparesIdentity(function) || arguments[0].GetVariable() == "" {
+		if k := c.onText(function, arguments); k != nil {
+			return k
+		}
 	}
 	build := kernels[function]
 	if build == nil {

@@ -66,7 +66,7 @@ func (f *fixture) terms(ids []value.ID) []rdf.Term {
 }
 
 // specimens has terms of every tag, with values that are equal across tags, and some at the edges of being inline.
-const specimens = `error <urn:a> <urn:local> _:b "" "a" "b" "local" "a"@en "a"@de "local"@en "a"^unknown "x"^integer true false "1"^boolean
+const specimens = `error <urn:a> <urn:local> _:b "" "a" "b" "local" "ÄB"@de "İß" "ΟΔΟΣ" "A" "a"@en "a"@de "local"@en "a"^unknown "x"^integer true false "1"^boolean
 	0 1 -1 7 "07"^integer "7"^byte "7"^long 288230376151711743 -288230376151711744 288230376151711744 16777217 16777216
 	0.0 1.0 1.00 1.5 -1.5 2.5 0.1 0.0000001 0.00000001 3602879701.8 1e0 1.0e0 1.5e0 "1.50"^double 0.1e0 -0e0 1e60 "NaN"^double "INF"^double
 	"1"^float "0.1"^float "16777216"^float "0.100000001"^float
@@ -103,6 +103,9 @@ func TestBatchesAgreeWithTheProgram(t *testing.T) {
 		`(in ?a 1 7 <urn:a> "a" "a"@en <urn:absent>)`, `(in ?a 0.1 1.5 16777217 "0.1"^float "b")`, `(in ?a 7 16777217)`,
 		`(equal ?a <urn:absent>)`, `(equal ?a "absent")`, `(same_term ?a <urn:local>)`, `(not_equal ?a "local"@en)`, `(equal ?a "absent"^unknown)`,
 		`(lang ?a)`, `(datatype ?a)`, `(equal (lang ?a) (lang ?b))`, `(concat (str ?a) (lang ?b))`, `(divide ?a ?b)`,
+		`(strlen ?a)`, `(strlen (str ?a))`, `(strlen (ucase ?a))`, `(contains ?a "a")`, `(contains (lcase (str ?a)) "σ")`, `(strends (lcase ?a) "ς")`,
+		`(strstarts (str ?a) "urn")`, `(strlen (lcase ?a))`, `(equal (strafter ?a "") "a")`, `(equal (strbefore ?a "c") "")`, `(not_equal (lcase ?a) "a")`,
+		`(equal (str (lcase ?a)) "äb")`, `(regex ?a "^A" "i")`, `(regex (str ?a) "(")`, `(greater (strlen ?a) ?b)`, `(contains ?a "a"@en)`,
 	}
 	for function := range kernels {
 		name := strings.TrimPrefix(function.String(), "FUNCTION_")

@@ -104,16 +104,30 @@ func IsRefusal(err error) bool {
 // Reservation is the part of an account that stands for one thing. It is for one goroutine.
 type Reservation struct {
 	Account *Account
-	bytes   int64
+	// spare is the part of bytes that Add charged ahead.
+	bytes, spare int64
 }
 
 // Set makes the reservation so many bytes, unless that fails.
 func (r *Reservation) Set(bytes int64) error {
 	err := r.Account.Charge(bytes - r.bytes)
 	if err == nil {
-		r.bytes = bytes
+		r.bytes, r.spare = bytes, 0
 	}
 	return err
+}
+
+// Add makes room for more bytes. It charges a little ahead, so that many small additions are few charges.
+func (r *Reservation) Add(bytes int64) error {
+	if bytes > r.spare {
+		ahead := min(r.bytes/8, 64<<10)
+		if err := r.Set(r.bytes + bytes + ahead); err != nil {
+			return err
+		}
+		r.spare = bytes + ahead
+	}
+	r.spare -= bytes
+	return nil
 }
 
 // Bytes returns the size of the reservation.

@@ -68,7 +68,7 @@ func (q *Query) ByValue(plan *Operator, leftValue, rightValue *Expression, left,
 	}
 
 	probing := &keyer{value: leftValue, probing: true, states: NewPerWorker[keyerState](q)}
-	hash := q.Hash(Build(keyed), append(slices.Clip(left), valueKey), keys.With(valueKey), columns, nil)
+	hash := q.Hash(Build(keyed, 0), append(slices.Clip(left), valueKey), keys.With(valueKey), columns, nil)
 	side := hash
 	side.detail = func() string { return "by a table of values" + onKeys(keys) }
 	side.match = func(w *Worker, b *vector.Batch, found func(*vector.Matches) error) error {

@@ -1,6 +1,7 @@
 package operator
 
 import (
+	"errors"
 	"slices"
 	"sync"
 
@@ -25,15 +26,20 @@ func (t *Table) joinTable(keys, columns algebra.Vars) *vector.JoinTable {
 
 // Built is all the rows of a plan, which is run when they are first needed.
 type Built struct {
-	plan  *Operator
+	plan *Operator
+	// most, unless it is 0, is how many rows are worth building.
+	most  int64
 	owner *Operator
 	once  sync.Once
 	table *Table
 	err   error
 }
 
-// Build returns the rows of a plan for the sides that share them.
-func Build(plan *Operator) *Built { return &Built{plan: plan} }
+// Build returns the rows of a plan for the sides that share them. Past a number of rows, unless that is 0, it gives up,
+// and all those sides must then have a fallback.
+func Build(plan *Operator, most int64) *Built { return &Built{plan: plan, most: most} }
+
+var errOverrun = errors.New("a table has far more rows than were expected")
 
 func (b *Built) attach(o *Operator) {
 	if b.owner == nil {
@@ -53,7 +59,12 @@ func (b *Built) rows(w *Worker) (*Table, error) {
 		w.team = nil
 		defer func() { w.team = team }()
 		b.err = w.in(mode{ordered: w.mode.ordered}, func() error {
-			return b.plan.Run(w, func(_ *Worker, batch *vector.Batch) error { return b.table.Add(batch) })
+			return b.plan.Run(w, func(_ *Worker, batch *vector.Batch) error {
+				if b.most > 0 && b.plan.rows.Load() > b.most {
+					return errOverrun
+				}
+				return b.table.Add(batch)
+			})
 		})
 		if b.err != nil {
 			b.table.Release()
@@ -108,7 +119,7 @@ func (h hashed) match(s *tableState, b *vector.Batch, found func(*vector.Matches
 }
 
 // Hash returns the side that has some columns of rows which are built once, for keys that are always bound on the left.
-// If the rows do not fit in memory it turns to another side, if it is given one.
+// If the rows are too many it turns to another side, if it is given one.
 func (q *Query) Hash(rows *Built, left, keys, columns algebra.Vars, fallback func() Side) Side {
 	var (
 		once   sync.Once
@@ -124,7 +135,7 @@ func (q *Query) Hash(rows *Built, left, keys, columns algebra.Vars, fallback fun
 			q.atEnd(held.Release)
 			table, err = newHashed(t, left, keys, columns, &held)
 		}
-		if memory.IsRefusal(err) && fallback != nil {
+		if (memory.IsRefusal(err) || errors.Is(err, errOverrun)) && fallback != nil {
 			other, err = new(fallback()), nil
 			other.attach(owner)
 		}

@@ -62,6 +62,8 @@ func (p *Pattern) Count(ctx context.Context, reader index.Reader) (float64, erro
 type Spread struct {
 	// Distinct is about how many terms there are, and MaxDegree about how many matches the commonest has.
 	Distinct, MaxDegree float64
+	// Popularity is the mean number of matches of the term in a match. It exceeds the mean degree where there are hubs.
+	Popularity float64
 }
 
 // SortedOn returns the order, if there is one, that has the pattern's matches together and sorted by a place.
@@ -88,28 +90,34 @@ func (p *Pattern) Spread(ctx context.Context, reader index.Reader, order index.O
 	all, fences := under(prefix, column, anyID), from.Fences()
 	first, last := all.blocks(fences)
 	var mixed []int32
-	var longest int64
+	// A term that fills whole blocks is taken to have one more of them at its two ends.
+	var longest, squares float64
 	for number, begun := first, first; number <= last; number++ {
 		if number > first && number < last && fences[number].Low[column] == fences[number+1].Low[column] {
-			longest = max(longest, fences[number+1].Before-fences[begun].Before)
-		} else {
-			mixed, begun = append(mixed, int32(number)), number
+			continue
 		}
+		if filled := float64(number - begun - 1); filled > 0 {
+			degree := float64(fences[number].Before-fences[begun+1].Before) * (filled + 1) / filled
+			longest, squares = max(longest, degree), squares+degree*degree
+		}
+		mixed, begun = append(mixed, int32(number)), number
 	}
 	sampled := evenly(mixed, sampledBlocks)
 	blocks, err := fetch(ctx, from, sampled)
 	if err != nil {
 		return Spread{}, err
 	}
-	changes := 0
+	scale, rows := float64(len(mixed))/float64(len(sampled)), float64(fences[last].Before-fences[first].Before)
+	var changes, read float64
 	for _, b := range blocks {
 		start, end := all.rows(b)
 		for row := start; row < end; changes++ {
 			next := vector.Gallop(b.Columns[column], row, end, b.Columns[column][row]+1)
-			longest, row = max(longest, int64(next-row)), next
+			degree := float64(next - row)
+			longest, squares, read, row = max(longest, degree), squares+scale*degree*degree, read+degree, next
 		}
 	}
-	return Spread{max(1, float64(changes)*float64(len(mixed))/float64(len(sampled))), float64(max(1, longest))}, nil
+	return Spread{Distinct: max(1, changes*scale), MaxDegree: max(1, longest), Popularity: max(1, squares/max(1, rows, read))}, nil
 }
 
 // Sample returns about so many matches of a pattern, drawn from blocks all over its stretches, with all its variables.

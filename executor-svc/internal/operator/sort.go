@@ -204,7 +204,7 @@ func (s *sorting) offer(state *sortState, r ranked) error {
 	if uint64(len(state.best)) >= 2*s.limit+256 {
 		s.trim(state)
 	}
-	if err := state.held.Set(state.held.Bytes() + int64(len(r.record)) + recordOverhead); err != nil {
+	if err := state.held.Add(int64(len(r.record)) + recordOverhead); err != nil {
 		return err
 	}
 	r.record = slices.Clone(r.record)

@@ -148,7 +148,13 @@ func (x *sideCompiler) whole(sorted string) *operator.Operator {
 
 func (x *sideCompiler) hash(keys algebra.Vars, fallback func() operator.Side) operator.Side {
 	if x.built == nil {
-		x.built = operator.Build(x.whole(firstOf(keys, "")))
+		whole, most := x.whole(firstOf(keys, "")), int64(0)
+		if fallback != nil && len(x.seeds(keys)) > 0 && x.rows > 0 {
+			// By then a nested plan would have been done, unless it is as wrongly estimated.
+			const overrun, harmless = 8, 100_000
+			most = int64(min(overrun*(x.rows+x.pattern.GetEstimatedRows())+harmless, 1e15))
+		}
+		x.built = operator.Build(whole, most)
 	}
 	return x.Query.Hash(x.built, x.left, keys, x.columns, fallback)
 }

@@ -245,7 +245,7 @@ func (a *adaptive) extend(prefix *algebrav1.Node, s *state, nested bool) *algebr
 	} else if node != nil {
 		node = operand(node, before, a.effectOf(it, before), a.node)
 	}
-	if it.kind == and {
+	if node != nil {
 		node.EstimatedRows = s.rows
 	}
 	var expression *algebrav1.Expression

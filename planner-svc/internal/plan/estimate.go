@@ -51,6 +51,9 @@ type variable struct {
 	// star has a bit for each of the first 64 patterns that has it for a subject and is in the prefix.
 	star    uint64
 	certain bool
+	// source is the pattern that bound it, and skew how much more often its terms come there than those of an even spread.
+	source *algebrav1.Triple
+	skew   float64
 }
 
 // effect is what an item does to a prefix.
@@ -175,7 +178,7 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 			// Subjects that have one predicate tend to have the others that a query asks for.
 			share = math.Sqrt(share / max(1, p.GetDistinct(), v.distinct))
 		}
-		e.fanOut, e.maxFanOut = e.fanOut*share, min(e.maxFanOut, p.GetMaxDegree())
+		e.fanOut, e.maxFanOut = e.fanOut*share*hubFactor(v, n.GetTriple(), skewOf(figures, i)), min(e.maxFanOut, p.GetMaxDegree())
 		e.fetched, e.key = min(e.fetched, v.distinct*rows*share), cmp.Or(e.key, number)
 	}
 	if free == 0 {
@@ -194,6 +197,20 @@ func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 	}
 	e.cost += s.rows * e.fanOut * s.rowCost()
 	return e
+}
+
+func skewOf(figures *plannerv1.PatternStatistics, i int) float64 {
+	return max(1, place(figures, i).GetPopularity()*place(figures, i).GetDistinct()/max(1, figures.GetRows()))
+}
+
+// hubFactor returns how many more rows a join gives than it would if terms were spread evenly. The hubs of one predicate
+// meet themselves, and those of two are often the same terms too.
+func hubFactor(v variable, t *algebrav1.Triple, skew float64) float64 {
+	both := min(skew, max(1, v.skew))
+	if v.source != nil && v.source.GetPredicate().GetTerm() == t.GetPredicate().GetTerm() {
+		return both
+	}
+	return math.Sqrt(both)
 }
 
 // pathEffect estimates a join with a closure, which is taken to go a few steps, and may reach everything.
@@ -346,7 +363,10 @@ func (a *adaptive) after(s *state, it *item, e effect, rows float64) *state {
 			next.width++
 			v.distinct, v.domain = max(minRows, min(rows, e.fetched, domain)), domain
 			if it.kind == bind {
-				v.distinct = max(minRows, rows)
+				v.distinct = max(minRows, min(rows, a.combinations(it.reads, s)))
+			}
+			if places, t := a.places[it.node.GetPattern()], it.node.GetTriple(); t != nil {
+				v.source, v.skew = t, skewOf(a.figures(it.node), slices.Index(places[:], a.numbers[name]))
 			}
 		} else if it.kind == and {
 			v.domain = min(v.domain, domain)

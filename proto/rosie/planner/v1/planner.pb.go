@@ -280,7 +280,9 @@ type PlaceStatistics struct {
 	// For a variable, the number of distinct terms that it takes.
 	Distinct float64 `protobuf:"fixed64,2,opt,name=distinct,proto3" json:"distinct,omitempty"`
 	// For a variable, about the most matches that one term has.
-	MaxDegree     float64 `protobuf:"fixed64,3,opt,name=max_degree,json=maxDegree,proto3" json:"max_degree,omitempty"`
+	MaxDegree float64 `protobuf:"fixed64,3,opt,name=max_degree,json=maxDegree,proto3" json:"max_degree,omitempty"`
+	// For a variable, the mean number of matches of the term in a match.
+	Popularity    float64 `protobuf:"fixed64,4,opt,name=popularity,proto3" json:"popularity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -332,6 +334,13 @@ func (x *PlaceStatistics) GetDistinct() float64 {
 func (x *PlaceStatistics) GetMaxDegree() float64 {
 	if x != nil {
 		return x.MaxDegree
+	}
+	return 0
+}
+
+func (x *PlaceStatistics) GetPopularity() float64 {
+	if x != nil {
+		return x.Popularity
 	}
 	return 0
 }
@@ -651,12 +660,15 @@ const file_rosie_planner_v1_planner_proto_rawDesc = "" +
 	"\x11PatternStatistics\x12\x12\n" +
 	"\x04rows\x18\x01 \x01(\x01R\x04rows\x129\n" +
 	"\x06places\x18\x03 \x03(\v2!.rosie.planner.v1.PlaceStatisticsR\x06places\x12'\n" +
-	"\x0funfiltered_rows\x18\x05 \x01(\x01R\x0eunfilteredRows\"n\n" +
+	"\x0funfiltered_rows\x18\x05 \x01(\x01R\x0eunfilteredRows\"\x8e\x01\n" +
 	"\x0fPlaceStatistics\x12 \n" +
 	"\voccurrences\x18\x01 \x01(\x01R\voccurrences\x12\x1a\n" +
 	"\bdistinct\x18\x02 \x01(\x01R\bdistinct\x12\x1d\n" +
 	"\n" +
-	"max_degree\x18\x03 \x01(\x01R\tmaxDegree\"\xa3\x02\n" +
+	"max_degree\x18\x03 \x01(\x01R\tmaxDegree\x12\x1e\n" +
+	"\n" +
+	"popularity\x18\x04 \x01(\x01R\n" +
+	"popularity\"\xa3\x02\n" +
 	"\fPlanResponse\x12\"\n" +
 	"\x04step\x18\x01 \x01(\v2\x0e.rosie.v1.StepR\x04step\x12*\n" +
 	"\x04plan\x18\x02 \x01(\v2\x16.rosie.algebra.v1.NodeR\x04plan\x12\x12\n" +
