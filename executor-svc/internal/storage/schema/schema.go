@@ -130,7 +130,8 @@ func withoutComments(sql string) string {
 	return out.String()
 }
 
-// MarkCurrent records the version, in the form in which earlier releases read it and then refuse to start.
+// MarkCurrent records the version, in the form in which earlier releases read it and then refuse to start. It does not
+// count on the table's sequence, which with wal_level minimal can go back after a crash.
 func MarkCurrent(ctx context.Context, conn *pgx.Conn, name Name) error {
 	return conn.PgConn().Exec(ctx, name.Qualify(fmt.Sprintf(`
 		CREATE TABLE IF NOT EXISTS rosie.migration (
@@ -138,5 +139,5 @@ func MarkCurrent(ctx context.Context, conn *pgx.Conn, name Name) error {
 			version_id bigint NOT NULL,
 			is_applied boolean NOT NULL,
 			tstamp timestamp NOT NULL DEFAULT now());
-		INSERT INTO rosie.migration (version_id, is_applied) VALUES (%d, true)`, Version))).Close()
+		INSERT INTO rosie.migration (id, version_id, is_applied) SELECT coalesce(max(id) + 1, 0), %d, true FROM rosie.migration`, Version))).Close()
 }
