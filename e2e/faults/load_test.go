@@ -10,20 +10,23 @@ import (
 )
 
 // These stop a load in the middle of its transaction, for as long as the test holds an advisory lock: a first load when
-// it has built some of its indexes, and a later one when it has written quads.
+// it has written its blocks and pages, and a later one when it has also retired old blocks and written its commit.
 const (
 	defineHolds = `
 		CREATE EXTENSION amcheck;
-		CREATE FUNCTION hold_index() RETURNS event_trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_advisory_xact_lock(1); END';
-		CREATE FUNCTION hold_quads() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_advisory_xact_lock(1); RETURN NULL; END'`
-	holdFirstLoad = `CREATE EVENT TRIGGER hold ON ddl_command_end WHEN TAG IN ('CREATE INDEX') EXECUTE FUNCTION hold_index()`
-	holdLaterLoad = `DROP EVENT TRIGGER hold; CREATE TRIGGER hold AFTER INSERT ON rosie.quad EXECUTE FUNCTION hold_quads()`
+		CREATE FUNCTION hold() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_advisory_xact_lock(1); RETURN NULL; END'`
+	holdFirstLoad = `CREATE TRIGGER hold AFTER INSERT ON rosie.fence EXECUTE FUNCTION hold()`
+	holdLaterLoad = `DROP TRIGGER hold ON rosie.fence; CREATE TRIGGER hold AFTER INSERT ON rosie.commit EXECUTE FUNCTION hold()`
 )
 
-// storage describes the dictionary and the indexes. It fails if an index does not match its table.
+// storage describes the dictionary, the blocks and the indexes. It fails if an index does not match its table.
 const storage = `
-	SELECT (SELECT count(*) FROM rosie.term) || E' terms\n' ||
-		string_agg(pg_get_indexdef(indexrelid) || indisvalid || bt_index_check(indexrelid, true), E'\n' ORDER BY relname)
+	SELECT concat_ws(E'\n',
+		(SELECT coalesce(sum(cardinality(terms)), 0) || ' terms' FROM rosie.term_page),
+		(SELECT count(*) || ' live blocks' FROM rosie.fence WHERE died IS NULL),
+		(SELECT count(*) || ' blocks without a fence' FROM rosie.quad_block WHERE id NOT IN (SELECT block FROM rosie.fence)),
+		(SELECT max(number) || ' commits' FROM rosie.commit),
+		string_agg(pg_get_indexdef(indexrelid) || indisvalid || bt_index_check(indexrelid, true), E'\n' ORDER BY relname))
 	FROM pg_index JOIN pg_class ON oid = indexrelid WHERE relnamespace = 'rosie'::regnamespace`
 
 func TestKilledLoadLeavesNothing(t *testing.T) {
@@ -37,7 +40,8 @@ func TestKilledLoadLeavesNothing(t *testing.T) {
 }
 
 func killLoads(t *testing.T, system *harness.System) {
-	const nodes = 4000
+	// A ring of so many is too large for the log.
+	const nodes = 10_500
 	file := filepath.Join(t.TempDir(), "ring.nt")
 	check(t, os.WriteFile(file, []byte(ring("n", nodes)), 0o600))
 	victims := map[string]func(*os.Process){
@@ -81,11 +85,11 @@ func killLoads(t *testing.T, system *harness.System) {
 				t.Errorf("%s killed: the store had\n%s\nand has\n%s", victim, stored, got)
 			}
 		}
-		check(t, load(t.Context(), system.Client(), ring("m", 3000), ring("n", 100)))
+		check(t, load(t.Context(), system.Client(), ring("m", nodes), ring("n", 100)))
 	}
 	system.Run("", "load", file).Must()
 	// The small ring has one link that the large one lacks.
-	if got, want := len(contents(t, system)), 2*3000+2*nodes+1; got != want {
+	if got, want := len(contents(t, system)), 4*nodes+1; got != want {
 		t.Errorf("in the end there are %d quads, want %d", got, want)
 	}
 }

@@ -2,13 +2,10 @@ package operate_test
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/rosie-sparql/rosie/e2e/internal/harness"
-	"github.com/rosie-sparql/rosie/services/sharedtest"
 )
 
 func TestVariablesForOneCommand(t *testing.T) {
@@ -56,12 +53,13 @@ func TestMigrateSaysWhatItDid(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 
-	// This leaves a schema as the first migration made it.
-	initial, err := os.ReadFile(filepath.Join(sharedtest.Root(t), "executor-svc/internal/store/migrations/0001_quads.sql"))
+	// This leaves the tables that the first version had.
+	_, err := postgres.Connect().Exec(t.Context(), `DROP SCHEMA rosie CASCADE`)
 	check(t, err)
-	_, err = postgres.Connect().Exec(t.Context(), `ALTER SCHEMA rosie RENAME TO latest; CREATE SCHEMA rosie;
-		CREATE TABLE rosie.migration (LIKE latest.migration INCLUDING ALL);
-		INSERT INTO rosie.migration (version_id, is_applied) VALUES (0, true), (1, true);`+string(initial))
+	release := harness.Command(t.Context(), t, nil, "migrate", "--postgres", postgres.DSN)
+	release.Path = harness.Release(t)
+	check(t, release.Run())
+	_, err = postgres.Connect().Exec(t.Context(), `DROP TABLE rosie.receipt, rosie.block; DELETE FROM rosie.migration WHERE version_id > 1`)
 	check(t, err)
 	if got, want := migrate(), fmt.Sprintf("Migrated the schema \"rosie\" from version 1 to %d.\n", version); got != want {
 		t.Errorf("got %q, want %q", got, want)
