@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -117,4 +118,38 @@ func TestUpgradeOfTheEmbeddedPostgreSQL(t *testing.T) {
 	if filepath.Base(source) != "rosie.conf" {
 		t.Errorf("the settings come from %s", source)
 	}
+}
+
+// pg_dump takes its snapshot before its locks, so it does not survive a load that drops an index or truncates a table.
+func TestABackupThatBeginsDuringAFirstLoadRestores(t *testing.T) {
+	t.Parallel()
+	server, dir := harness.StartPrimary(t), t.TempDir()
+	s := serve(t, server.DSN())
+	// A commit that waits for a standby still has its locks, and is not yet seen.
+	configure(t, server, "synchronous_standby_names=absent")
+	loaded := background(func() error { return s.load(items("a", 0, large)) })
+	await(t, "the load commits", func() bool {
+		return server.SQL("SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'SyncRep'") != "0"
+	})
+	backup := manual(t, "Back up the schema.", dir, "DSN="+server.DSN())
+	saved := background(func() error {
+		if output, err := backup.CombinedOutput(); err != nil {
+			return fmt.Errorf("%w\n%s", err, output)
+		}
+		return nil
+	})
+	await(t, "the backup waits or is done", func() bool {
+		return len(saved) > 0 || server.SQL("SELECT count(*) FROM pg_stat_activity WHERE application_name = 'pg_dump' AND wait_event_type = 'Lock'") != "0"
+	})
+	configure(t, server, "synchronous_standby_names=''")
+	check(t, <-loaded)
+	check(t, <-saved)
+
+	server.SQL("CREATE DATABASE restored")
+	dsn := server.DSN() + "&dbname=restored"
+	run(t, manual(t, "Restore the schema.", dir, "DSN="+dsn))
+	restored := serve(t, dsn)
+	check(t, restored.holds(""))
+	check(t, restored.load(items("b", 0, large)))
+	check(t, restored.holds(items("b", 0, large)))
 }
