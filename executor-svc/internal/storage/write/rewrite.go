@@ -81,7 +81,7 @@ func (w *Writes) rewriteBulk(ctx context.Context, rank int64, reads *log.Reads, 
 var errBusy = errors.New("another rewrite is under way")
 
 // exclusively runs work in a transaction that has the rewrite lock. Unless it is patient, it fails with errBusy where it
-// would have to wait, or where the server takes no writes.
+// would have to wait, or where it may not write.
 func (w *Writes) exclusively(ctx context.Context, patient bool, work func(*db.Conn) error) error {
 	if patient {
 		if err := acquire(ctx, w.rewriting); err != nil {
@@ -100,8 +100,11 @@ func (w *Writes) exclusively(ctx context.Context, patient bool, work func(*db.Co
 		lock := db.SQL(`SELECT pg_advisory_xact_lock($1::bigint)`, w.db.Schema.RewriteLock())
 		if !patient {
 			// An executor that freezes in the background must not hold up loads for ever.
-			lock = db.SQL(`SELECT NOT current_setting('transaction_read_only')::boolean AND pg_try_advisory_xact_lock($1::bigint),
-				set_config('idle_in_transaction_session_timeout', '5min', true)`, lock.Args...).Test(&got)
+			lock = db.SQL(`
+				SELECT NOT current_setting('transaction_read_only')::boolean AND has_table_privilege($2::text, 'INSERT')
+						AND pg_try_advisory_xact_lock($1::bigint),
+					set_config('idle_in_transaction_session_timeout', '5min', true)`,
+				w.db.Schema.RewriteLock(), w.db.Schema.Qualify("rosie.commit")).Test(&got)
 		}
 		start := time.Now()
 		if err := conn.Query(ctx, lock); err != nil || !got {

@@ -102,7 +102,7 @@ func (c *chore) run(ctx context.Context, name string, do func() error) {
 	case err == nil:
 		c.since, c.failures = time.Time{}, 0
 	case errors.Is(err, errBusy):
-		rest = min(time.Since(c.since)/4, time.Second)
+		rest = min(time.Since(c.since)/4, 5*time.Second)
 	case ctx.Err() == nil:
 		rest = min(time.Second<<min(c.failures, 8), maxRest)
 		if c.failures++; !pg.IsUnavailable(err) || c.failures > 2 {
