@@ -15,6 +15,7 @@ import (
 
 	"github.com/rosie-sparql/rosie/client"
 	"github.com/rosie-sparql/rosie/e2e/internal/harness"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
 // wantError checks an error's code, the limit that it names, and some words of its message.
@@ -46,7 +47,7 @@ func eachRequest(ctx context.Context, db *client.Client) map[string]func() error
 
 func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 	t.Parallel()
-	// The endpoint answers when it is told to, and meanwhile the request's transaction is idle.
+	// The endpoint answers when it is told to.
 	called := make(chan chan struct{})
 	endpoint := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		proceed := make(chan struct{})
@@ -65,14 +66,12 @@ func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 		return harness.StartProcess(t, nil, "serve", "--postgres", system.Postgres.DSN+"&"+parameters, "--allow-remote", endpoint.Listener.Addr().String())
 	}
 	lock := func(t *testing.T) {
-		execute(t, admin, "BEGIN; LOCK TABLE rosie.write_lock, rosie.statistics_lock, rosie.quad")
+		execute(t, admin, "BEGIN; LOCK TABLE rosie.commit")
 		t.Cleanup(func() { _, _ = admin.Exec(ctx, "ROLLBACK") })
 	}
-	// So that only requests wait for the locks.
-	await(t, "the statistics are fresh", func() bool { return selectOne[bool](t, admin, "SELECT count(*) = 0 FROM rosie.change") })
 
 	t.Run("pg_cancel_backend", func(t *testing.T) {
-		// A query begins in another way once there are cached terms.
+		// A query must ask what is new even if all that it needs is cached.
 		cold, warm := serveWith(t, "application_name=cold").Client(), system.Client()
 		check(t, checkWalk(ctx, warm, 0))
 		requests := eachRequest(ctx, warm)
@@ -81,7 +80,7 @@ func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 		for what, request := range requests {
 			result := background(t, request)
 			await(t, what+" waits", func() bool { return waiters(t, admin) == 1 })
-			execute(t, admin, "SELECT pg_cancel_backend(pid) FROM pg_locks WHERE NOT granted")
+			execute(t, admin, "SELECT pg_cancel_backend(pid) "+waiting)
 			wantError(t, what, result(), codes.Canceled, "", "cancelled in PostgreSQL")
 		}
 	})
@@ -104,31 +103,41 @@ func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 	})
 
 	pattern := "{ <x:n0> <x:name> ?name . SERVICE <" + endpoint.URL + "> { ?s ?p ?name } ?s <x:next> ?o }"
-	// whileIdle runs a request whose session is ended between two statements.
-	whileIdle := func(t *testing.T, request func() error, end string) error {
-		result := background(t, request)
-		func() {
-			defer close(<-called)
-			await(t, "the session has ended", func() bool {
-				return selectOne[bool](t, admin, "SELECT count("+end+") = 0 FROM pg_stat_activity WHERE application_name = 'idler' AND xact_start IS NOT NULL")
-			})
-		}()
-		return result()
-	}
-	t.Run("idle_in_transaction_session_timeout", func(t *testing.T) {
-		const setting = "idle_in_transaction_session_timeout"
-		db := serveWith(t, "application_name=idler&"+setting+"=1000").Client()
+	t.Run("a request that waits has no session to lose", func(t *testing.T) {
+		db := serveWith(t, "application_name=waiter").Client()
 		for what, request := range map[string]func() error{
 			"a query":   func() error { return query(ctx, db, "SELECT * "+pattern) },
 			"an update": func() error { return update(ctx, db, "INSERT { ?s <x:half> 1 } WHERE "+pattern) },
 		} {
-			wantError(t, what, whileIdle(t, request, "pid"), codes.ResourceExhausted, setting, setting)
+			result := background(t, request)
+			proceed := <-called
+			execute(t, admin, "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE application_name = 'waiter'")
+			close(proceed)
+			if err := result(); err != nil {
+				t.Errorf("%s: %v", what, err)
+			}
 		}
 	})
+	t.Run("idle_in_transaction_session_timeout", func(t *testing.T) {
+		// The statement's transaction is idle while the client does not read.
+		const setting = "idle_in_transaction_session_timeout"
+		db := serveWith(t, "application_name=idler&"+setting+"=1000").Client()
+		result, err := db.Query(ctx, client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
+		check(t, err)
+		await(t, "the session has ended", func() bool {
+			return selectOne[bool](t, admin, "SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'idler' AND xact_start IS NOT NULL")
+		})
+		wantError(t, "a query", drain(result), codes.ResourceExhausted, setting, setting)
+	})
 	t.Run("pg_terminate_backend", func(t *testing.T) {
-		db := serveWith(t, "application_name=idler").Client()
-		err := whileIdle(t, func() error { return update(ctx, db, "INSERT { ?s <x:half> 1 } WHERE "+pattern) }, "pg_terminate_backend(pid)")
-		wantError(t, "an update", err, codes.Unavailable, "", "administrator command")
+		execute(t, admin, "BEGIN; LOCK TABLE rosie.allotment IN SHARE MODE")
+		defer execute(t, admin, "ROLLBACK")
+		result := background(t, eachRequest(ctx, system.Client())["an update"])
+		await(t, "the commit is under way", func() bool {
+			return selectOne[bool](t, admin, `SELECT pg_stat_clear_snapshot() IS NOT NULL AND count(pg_terminate_backend(pid)) > 0
+				FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'INSERT%'`)
+		})
+		wantError(t, "an update", result(), codes.Unavailable, "", "administrator command")
 	})
 
 	// A trigger spills for the first. For the second it only raises the error, as no disk is filled here.
@@ -140,7 +149,7 @@ func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 			{"RAISE disk_full", "", "disk is full"},
 		} {
 			execute(t, admin, `CREATE OR REPLACE FUNCTION public.fail() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN `+test.statement+`; RETURN NULL; END';
-				CREATE OR REPLACE TRIGGER fail BEFORE INSERT ON rosie.quad EXECUTE FUNCTION public.fail()`)
+				CREATE OR REPLACE TRIGGER fail BEFORE INSERT ON rosie.log EXECUTE FUNCTION public.fail()`)
 			for _, what := range []string{"an update", "a load"} {
 				wantError(t, what, requests[what](), codes.ResourceExhausted, test.limit, test.words)
 			}

@@ -16,7 +16,7 @@ func TestEndedRequestsLeavePostgreSQL(t *testing.T) {
 	t.Parallel()
 	// As on a stock server, PostgreSQL is not to notice by itself that a connection has closed.
 	dsn := harness.StartPostgres(t).DSN + "&client_connection_check_interval=0&application_name=ended"
-	system := startRing(t, harness.Options{Split: true, Postgres: dsn})
+	system := startRing(t, harness.Options{Split: true, Postgres: dsn, Flags: []string{"--strategy", "sql"}})
 	db, gateway, conn := system.Client(), system.Gateways[0], system.Postgres.Connect()
 	const timeout = 400 * time.Millisecond
 	hasty := harness.StartProcess(t, nil, "gateway", "--executor", system.Executors[0].GRPC, "--query-timeout", timeout.String()).Client()
@@ -72,16 +72,24 @@ func TestEndedRequestsLeavePostgreSQL(t *testing.T) {
 	transactions := func(begunBefore time.Time) int {
 		return selectOne[int](t, conn, "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'ended' AND xact_start < $1", begunBefore)
 	}
-	// linger returns how long PostgreSQL had the request after its end, and whether it was seen there before.
+	executed := func() float64 {
+		const calls, method = "rosie_rpc_duration_seconds", "method=/rosie.executor.v1.ExecutorService/"
+		m := scrape(t, system.Executors[0])
+		return m.sum(calls, method+"Execute") + m.sum(calls, method+"Update")
+	}
+	// linger returns how long PostgreSQL or the executor had the request after its end, and whether it was seen at work before.
 	linger := func(name string, w way) (_ time.Duration, seen bool) {
+		// These join in the executor alone.
+		inMemory := strings.Contains(name, "update") || strings.HasSuffix(name, "ADAPTIVE")
+		before, start := executed(), time.Now()
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
 		result := background(t, func() error {
 			defer cancel()
 			return w.request(ctx)
 		})
-		await(t, name+": PostgreSQL is at work", func() bool {
-			seen = transactions(time.Now().Add(-timeout/3)) > 0
+		await(t, name+": it is at work", func() bool {
+			seen = transactions(time.Now().Add(-timeout/3)) > 0 || inMemory && time.Since(start) > timeout/2 && executed() == before
 			return seen || ctx.Err() != nil
 		})
 		w.end(cancel)
@@ -89,7 +97,7 @@ func TestEndedRequestsLeavePostgreSQL(t *testing.T) {
 			t.Fatalf("%s: got %v, want %q", name, err, w.want)
 		}
 		ended := time.Now()
-		await(t, name+": PostgreSQL is idle", func() bool { return transactions(ended) == 0 })
+		await(t, name+": PostgreSQL and the executor are idle", func() bool { return transactions(ended) == 0 && (!seen || executed() > before) })
 		return time.Since(ended), seen
 	}
 	for name, w := range ways {
@@ -101,7 +109,7 @@ func TestEndedRequestsLeavePostgreSQL(t *testing.T) {
 				break
 			}
 			if try == 10 {
-				t.Fatalf("%s: no try was seen in PostgreSQL and gone within a second", name)
+				t.Fatalf("%s: no try was seen at work and gone within a second", name)
 			}
 		}
 	}

@@ -29,10 +29,11 @@ const patience = 90 * time.Second
 
 const ringSize = 500
 
-// The first gives more rows than any test reads. The second keeps PostgreSQL counting for hours.
+// The first gives more rows than any test reads. The second takes hours, as its filter must see each row.
 const (
 	endlessRows  = "SELECT ?a ?b ?c ?d { ?a <x:next> [] . ?b <x:next> [] . ?c <x:next> [] . ?d <x:next> [] }"
-	endlessCount = "SELECT (COUNT(*) AS ?n) { ?a <x:next> [] . ?b <x:next> [] . ?c <x:next> [] . ?d <x:next> [] . ?e <x:next> [] }"
+	endlessCount = "SELECT (COUNT(*) AS ?n) { ?a <x:next> [] . ?b <x:next> [] . ?c <x:next> [] . ?d <x:next> [] . ?e <x:next> [] " +
+		"FILTER(?a != ?b || ?c != ?d || ?e != ?a) }"
 )
 
 // ring returns N-Triples in which each node has a name and leads to the next.
@@ -211,10 +212,15 @@ func selectOne[T any](t *testing.T, conn *pgx.Conn, sql string, args ...any) (va
 	return value
 }
 
-// waiters counts the statements that wait for a lock of conn's.
+// waiting selects the sessions that wait for a lock of this one's, but for merges and sweeps in the background, which
+// wait for the table commit while they have an advisory lock.
+const waiting = `FROM pg_locks w WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid)) AND (
+	relation::regclass::text !~ 'commit$' OR NOT EXISTS (SELECT FROM pg_locks WHERE pid = w.pid AND locktype = 'advisory'))`
+
+// waiters counts the requests that wait for a lock of conn's.
 func waiters(t *testing.T, conn *pgx.Conn) int {
 	t.Helper()
-	return selectOne[int](t, conn, "SELECT count(*) FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))")
+	return selectOne[int](t, conn, "SELECT count(*) "+waiting)
 }
 
 // metrics is what a process serves at /metrics, by name.

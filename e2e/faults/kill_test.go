@@ -156,7 +156,7 @@ func TestKilledDuringAnAnswer(t *testing.T) {
 
 	// A write that an executor has got may have been committed, so the gateway must not send it to the next.
 	conn := system.Postgres.Connect()
-	execute(t, conn, "BEGIN; LOCK TABLE rosie.write_lock")
+	execute(t, conn, "BEGIN; LOCK TABLE rosie.claim") // A commit reads it before it writes anything.
 	write = background(t, func() error { return update(t.Context(), db, "DROP ALL") })
 	await(t, "the update is held up", func() bool { return waiters(t, conn) > 0 })
 	executor.Kill()

@@ -164,7 +164,7 @@ func TestBusyServerIsReady(t *testing.T) {
 	system := startRing(t, harness.Options{Flags: []string{"--connections", "2"}})
 	db := system.Client()
 	for range 2 {
-		result, err := db.Query(t.Context(), client.Request{Text: endlessRows})
+		result, err := db.Query(t.Context(), client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
 		check(t, err)
 		defer result.Close()
 	}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/rosie-sparql/rosie/client"
 	"github.com/rosie-sparql/rosie/e2e/internal/harness"
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
 // shippedExpressions returns the PromQL of the dashboard and of the alert rules.
@@ -123,6 +124,8 @@ func TestMetrics(t *testing.T) {
 	t.Parallel()
 	system := startRing(t, harness.Options{Split: true, Flags: []string{"--materialize-every-step", "--connections", "7"}})
 	db, gateway, executor := system.Client(), system.Gateways[0], system.Executors[0]
+	// Until then all terms are in the log, and none is missed.
+	await(t, "the load is merged", func() bool { return scrape(t, executor).sum("rosie_log_backlog") == 0 })
 	check(t, checkWalk(t.Context(), db, 0))
 	check(t, checkWalkOverHTTP(t.Context(), gateway, 0))
 	check(t, checkWalkOverHTTP(t.Context(), gateway, 0))
@@ -130,7 +133,7 @@ func TestMetrics(t *testing.T) {
 	if query(t.Context(), db, "SELECT") == nil {
 		t.Error("half a query was answered")
 	}
-	reader, err := db.Query(t.Context(), client.Request{Text: endlessRows})
+	reader, err := db.Query(t.Context(), client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
 	check(t, err)
 	defer reader.Close()
 
@@ -149,7 +152,11 @@ func TestMetrics(t *testing.T) {
 		{executor, "rosie_pool_wait_seconds_total", some},
 		{executor, "rosie_estimation_error", some},
 		{executor, "rosie_term_cache_lookups_total result=hit", some},
+		{executor, "rosie_term_cache_size_bytes", some},
 		{executor, "rosie_term_cache_lookups_total result=miss", some},
+		{executor, "rosie_block_cache_lookups_total result=hit", some},
+		{executor, "rosie_block_cache_size_bytes", some},
+		{executor, "rosie_log_backlog", 0},
 		{executor, "rosie_plan_cache_lookups_total result=miss", some},
 		{system.Planners[0], "rosie_rpc_duration_seconds method=/rosie.planner.v1.PlannerService/Plan code=OK", some},
 	} {

@@ -44,7 +44,7 @@ func (l *ledger) write(id string, send func() error) error {
 	return err
 }
 
-// ledgerQuery reads the halves and the total in separate statements, since SQL can't do GROUP_CONCAT for it.
+// ledgerQuery reads the halves and the total in separate steps. The total is a string, so that it is in the dictionary.
 const ledgerQuery = `SELECT ?total ?left ?right {
 	{ SELECT (GROUP_CONCAT(?id; separator=",") AS ?left) { ?w <x:left> ?id } }
 	{ SELECT (GROUP_CONCAT(?id; separator=",") AS ?right) { ?w <x:right> ?id . ?w a <x:Write> } }
@@ -99,11 +99,13 @@ func startFragile(t *testing.T) (*client.Client, map[string]func()) {
 			execute(t, postgres.Connect(), "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'fragile'")
 		},
 	}
-	replicate := func(args ...string) (addresses []string) {
+	// The second replica has flags of its own.
+	replicate := func(second []string, args ...string) (addresses []string) {
 		var replicas [2]*harness.Process
 		var relays [2]*relay
 		for i := range replicas {
 			replicas[i] = harness.StartProcess(t, nil, args...)
+			args = append(slices.Clip(args), second...)
 			relays[i] = relayTo(t, replicas[i], copyAll)
 			addresses = append(addresses, relays[i].address)
 		}
@@ -118,15 +120,16 @@ func startFragile(t *testing.T) (*client.Client, map[string]func()) {
 		}
 		return addresses
 	}
-	planners := replicate("planner", "--materialize-every-step")
-	executors := replicate("executor", "--postgres", dsn+" application_name=fragile", "--planner", strings.Join(planners, ","))
-	return balanced(t, replicate("gateway", "--executor", strings.Join(executors, ","))...), faults
+	planners := replicate(nil, "planner", "--materialize-every-step")
+	// One executor merges after every write, so that faults hit merges too.
+	executors := replicate([]string{"--tiny-blocks"}, "executor", "--postgres", dsn+" application_name=fragile", "--planner", strings.Join(planners, ","))
+	return balanced(t, replicate(nil, "gateway", "--executor", strings.Join(executors, ","))...), faults
 }
 
 func TestRandomFaults(t *testing.T) {
 	t.Parallel()
 	db, faults := startFragile(t)
-	check(t, update(t.Context(), db, "INSERT DATA { <x:total> <x:is> 0 }"))
+	check(t, update(t.Context(), db, "INSERT DATA { <x:total> <x:is> '0' }"))
 	l, tr := &ledger{begun: map[string]bool{}, certain: map[string]bool{}}, newTraffic(t)
 	unavailable := func(err error) bool { return status.Code(err) == codes.Unavailable }
 	halves := func(id string) (left, right string) {
@@ -138,7 +141,8 @@ func TestRandomFaults(t *testing.T) {
 			left, right := halves(id)
 			return l.write(id, func() error {
 				return update(ctx, db, "INSERT DATA {"+left+`} ;
-					DELETE { <x:total> <x:is> ?n } INSERT { <x:total> <x:is> ?m } WHERE { <x:total> <x:is> ?n BIND(?n + 1 AS ?m) } ;
+					DELETE { <x:total> <x:is> ?n } INSERT { <x:total> <x:is> ?m }
+					WHERE { <x:total> <x:is> ?n BIND(STR(<http://www.w3.org/2001/XMLSchema#integer>(?n) + 1) AS ?m) } ;
 					INSERT DATA {`+right+"}")
 			})
 		})
@@ -149,11 +153,11 @@ func TestRandomFaults(t *testing.T) {
 		// Every fourth is large enough to be written in bulk.
 		padding := ""
 		if n%4 == 0 {
-			padding = strings.Repeat(left+"\n", 6000)
+			padding = strings.Repeat(left+"\n", 21_000)
 		}
 		return l.write(id, func() error { return load(ctx, db, left, padding, right) })
 	})
-	// Old totals leave terms behind, and dropping those makes the executors' caches stale.
+	// Old totals leave terms behind, which are dropped beside the writers that would use them.
 	tr.add(unavailable, func(ctx context.Context, _ int) error {
 		time.Sleep(100 * time.Millisecond)
 		_, err := db.Stub().Compact(ctx, &rosiev1.CompactRequest{})

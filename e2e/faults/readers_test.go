@@ -46,13 +46,22 @@ func TestStalledReadersStarveNoRequest(t *testing.T) {
 
 func TestAReaderThatIsCutOffIsToldSo(t *testing.T) {
 	t.Parallel()
-	system := startRing(t, harness.Options{Flags: []string{"--connections", "1", "--stall-timeout", "1h"}})
+	system := startRing(t, harness.Options{Flags: []string{"--connections", "2", "--stall-timeout", "1h"}})
 	ctx, cancel := context.WithTimeout(t.Context(), patience/2)
 	defer cancel()
-	stalled, err := system.Client().Query(ctx, client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
-	check(t, err)
+	var stalled [2]*client.Result
+	for i := range stalled {
+		var err error
+		stalled[i], err = system.Client().Query(ctx, client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
+		check(t, err)
+	}
 	check(t, update(ctx, system.Client(), "INSERT DATA { <x:a> <x:b> <x:c> }"))
-	if err := drain(stalled); err == nil || !strings.Contains(err.Error(), "while other requests waited") {
+	// The update needed one connection, so the other answer may go on for ever.
+	ends := make(chan error, len(stalled))
+	for _, result := range stalled {
+		go func() { ends <- drain(result) }()
+	}
+	if err := <-ends; err == nil || !strings.Contains(err.Error(), "while other requests waited") {
 		t.Errorf("the answer ended with %v", err)
 	}
 }

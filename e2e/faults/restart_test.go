@@ -149,7 +149,7 @@ func TestRunningRequestsOutliveAStop(t *testing.T) {
 	conn, gateway := system.Postgres.Connect(), system.Gateways[0]
 	for _, p := range []*harness.Process{system.Executors[0], gateway} {
 		db := system.Client()
-		execute(t, conn, "BEGIN; LOCK TABLE "+system.Postgres.Schema+".quad")
+		execute(t, conn, "BEGIN; LOCK TABLE "+system.Postgres.Schema+".commit")
 		requests := []func() error{
 			background(t, func() error { return checkWalk(t.Context(), db, 0) }),
 			background(t, func() error { return checkWalkOverHTTP(t.Context(), gateway, 0) }),

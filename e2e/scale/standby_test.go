@@ -9,9 +9,10 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/rosie-sparql/rosie/client"
 	"github.com/rosie-sparql/rosie/e2e/internal/harness"
@@ -153,7 +154,7 @@ func TestATokenSeesItsWriteWhileReplayIsPaused(t *testing.T) {
 	r.wantRefusal("yesterday", "INVALID_ARGUMENT")
 
 	var large strings.Builder
-	for i := range 6000 {
+	for i := range 21_000 {
 		fmt.Fprintf(&large, "<urn:n%d> <urn:number> \"%[1]d\" .\n", i)
 	}
 	triple := func(name string) string { return fmt.Sprintf("<urn:%s> <urn:name> %[1]q .\n", name) }
@@ -225,22 +226,48 @@ func TestALaggingStandbyIsLeftOutAndTakenBack(t *testing.T) {
 }
 
 func TestARecoveryConflictIsRetried(t *testing.T) {
-	// The query waits for this endpoint with its snapshot open.
-	var calls atomic.Int32
+	r := startReplicated(t, 1, "--max-standby-lag", "1h")
+	standby := r.standbys[0]
+	r.add("ada")
+	eventually(t, "the write is merged", func() bool { return r.primary.SQL("SELECT max(generation) FROM rosie.commit") == "1" })
+	// The query will have read the table commit when it waits for a page, and the standby ends readers that are in the way
+	// of a lock which it must take.
+	locker, err := pgx.Connect(t.Context(), r.primary.DSN())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer locker.Close(t.Context())
+	lock := func(sql string) {
+		if _, err := locker.Exec(t.Context(), sql); err != nil {
+			t.Fatal(err)
+		}
+		r.primary.SQL("SELECT pg_switch_wal()")
+		r.replay(standby)
+	}
+	lock("BEGIN; LOCK TABLE rosie.term_page")
+	answer := make(chan string, 1)
+	go func() { answer <- fmt.Sprint(r.names(client.Request{Text: namesQuery})) }()
+	eventually(t, "the query waits", func() bool { return standby.SQL("SELECT count(*) FROM pg_locks WHERE NOT granted") == "1" })
+	lock("LOCK TABLE rosie.commit; COMMIT")
+	if got := <-answer; got != "ada<nil>" || r.logged("is run again") == 0 {
+		t.Errorf("got %q, and the log is\n%s", got, r.Executors[0].Log())
+	}
+}
+
+// A query holds nothing on its standby, which may replay a merge and the removal of all that the query has yet to read.
+func TestAQueryOnAStandbyKeepsItsSnapshot(t *testing.T) {
 	called, proceed := make(chan struct{}), make(chan struct{})
 	endpoint := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		if calls.Add(1) == 1 {
-			close(called)
-			select {
-			case <-proceed:
-			case <-t.Context().Done():
-			}
+		close(called)
+		select {
+		case <-proceed:
+		case <-t.Context().Done():
 		}
 		w.Header().Set("Content-Type", "application/sparql-results+json")
 		fmt.Fprint(w, `{"head": {"vars": ["s"]}, "results": {"bindings": [{"s": {"type": "uri", "value": "urn:ada"}}]}}`)
 	}))
 	t.Cleanup(endpoint.Close)
-	r := startReplicated(t, 1, "--max-standby-lag", "1h", "--allow-remote", endpoint.Listener.Addr().String())
+	r := startReplicated(t, 1, "--max-standby-lag", "1h", "--tiny-blocks", "--allow-remote", endpoint.Listener.Addr().String())
 	r.add("ada")
 	r.replay(r.standbys[0])
 
@@ -253,12 +280,14 @@ func TestARecoveryConflictIsRetried(t *testing.T) {
 	case got := <-answer:
 		t.Fatal("the endpoint was not called:", got)
 	}
-	// A first load takes this lock, and the standby ends the readers that are in its way.
-	r.primary.SQL("BEGIN; LOCK TABLE rosie.quad; UPDATE rosie.meta SET epoch = epoch; COMMIT")
+	r.Run("", "update", "DROP ALL").Must()
+	r.Run("", "compact").Must()
+	eventually(t, "the primary has its lease", func() bool { return r.primary.SQL("SELECT count(*) FROM rosie.lease") == "1" })
 	r.replay(r.standbys[0])
+	r.want("", "")
 	close(proceed)
-	if got := <-answer; got != "ada<nil>" || r.logged("is run again") == 0 {
-		t.Errorf("got %q after %d calls", got, calls.Load())
+	if got := <-answer; got != "ada<nil>" {
+		t.Errorf("got %q", got)
 	}
 }
 
@@ -266,22 +295,22 @@ func TestAPromotionThatLosesWrites(t *testing.T) {
 	r := startReplicated(t, 1, "--max-standby-lag", "1h")
 	standby := r.standbys[0]
 	kept := r.add("ada")
+	// Otherwise the merge would take a number on one server alone.
+	eventually(t, "the write is merged", func() bool { return r.primary.SQL("SELECT max(generation) FROM rosie.commit") == "1" })
 	r.replay(standby)
 	standby.Kill()
 	lost := r.add("lost")
 	r.want(lost, "ada lost")
-	lostID := r.primary.SQL(`SELECT id FROM rosie.term WHERE term = '"lost'`)
-	lostNumber := r.primary.SQL(`SELECT max(number) FROM rosie.receipt`)
+	// The second write has the same number and the same ids on either server.
+	const second = `SELECT number, term_ids FROM rosie.log WHERE cardinality(term_ids) = 2`
+	lostWrite := r.primary.SQL(second)
 
 	r.primary.Kill()
 	standby.Start()
 	standby.SQL("SELECT pg_promote()")
-	// A sequence skips some values after a failover, and a busier primary would have used more than those. This has
-	// the same effect: the new primary hands out the lost write's ids and number again.
-	standby.SQL(`SELECT setval('rosie.term_id', max(id)) FROM rosie.term; SELECT setval('rosie.receipt_number_seq', max(number)) FROM rosie.receipt`)
 	token := r.add("new")
-	if id, number := standby.SQL(`SELECT id FROM rosie.term WHERE term = '"new'`), standby.SQL(`SELECT max(number) FROM rosie.receipt`); id != lostID || number != lostNumber {
-		t.Fatalf("the new write has the id %s and the number %s, and the lost one had %s and %s", id, number, lostID, lostNumber)
+	if newWrite := standby.SQL(second); newWrite != lostWrite || newWrite == "" {
+		t.Fatalf("the new write has the number and the ids %s, and the lost one had %s", newWrite, lostWrite)
 	}
 	r.want(token, "ada new")
 	r.want(kept, "ada new")

@@ -1,0 +1,67 @@
+package faults
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"sync/atomic"
+	"testing"
+
+	"github.com/rosie-sparql/rosie/client"
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
+)
+
+// The update reads a counter that two clients keep changing, and then takes as long as the test likes.
+func TestASlowUpdateHoldsUpNoUnrelatedWrite(t *testing.T) {
+	t.Parallel()
+	called := make(chan chan struct{})
+	endpoint := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		proceed := make(chan struct{})
+		select {
+		case called <- proceed:
+			<-proceed
+		case <-r.Context().Done():
+		}
+		w.Header().Set("Content-Type", "application/sparql-results+json")
+		_, _ = io.WriteString(w, `{"head": {"vars": []}, "results": {"bindings": [{}]}}`)
+	}))
+	defer endpoint.Close()
+	system := harness.Start(t, harness.Options{Flags: []string{"--allow-remote", endpoint.Listener.Addr().String()}})
+	ctx, db, tr := t.Context(), system.Client(), newTraffic(t)
+	check(t, update(ctx, db, "INSERT DATA { <x:counter> <x:is> 0 }"))
+	var increments atomic.Int64
+	for range 2 {
+		tr.add(never, func(context.Context, int) error {
+			increments.Add(1)
+			return update(ctx, db, "DELETE { <x:counter> <x:is> ?n } INSERT { <x:counter> <x:is> ?m } WHERE { <x:counter> <x:is> ?n BIND(?n + 1 AS ?m) }")
+		})
+	}
+	done := make(chan error, 1)
+	go func() {
+		done <- update(ctx, db, "INSERT { <x:slow> <x:saw> ?n } WHERE { <x:counter> <x:is> ?n } ; "+
+			"INSERT { <x:slow> <x:was> 'done' } WHERE { SERVICE <"+endpoint.URL+"> { <x:a> <x:b> <x:c> } }")
+	}()
+	attempts := 0
+	for finished := false; !finished; {
+		select {
+		case proceed := <-called:
+			if attempts++; attempts == 1 {
+				tr.awaitProgress()
+			}
+			err := background(t, func() error { return update(ctx, db, fmt.Sprintf("INSERT DATA { <x:other%d> <x:is> 'new' }", attempts)) })()
+			close(proceed)
+			check(t, err)
+		case err := <-done:
+			check(t, err)
+			finished = true
+		}
+	}
+	tr.stop()
+	rows, _, err := ask(ctx, db, client.Request{Text: "SELECT ?n (COUNT(*) AS ?others) { <x:counter> <x:is> ?n . <x:slow> <x:saw> [] . ?s <x:is> 'new' } GROUP BY ?n"})
+	if want := fmt.Sprint(increments.Load(), " ", attempts); err != nil || attempts < 2 || !slices.Equal(rows, []string{want}) {
+		t.Errorf("after %d attempts there is %q, want %q: %v", attempts, rows, want, err)
+	}
+}
