@@ -125,11 +125,15 @@ func TestABackupThatBeginsDuringAFirstLoadRestores(t *testing.T) {
 	t.Parallel()
 	server, dir := harness.StartPrimary(t), t.TempDir()
 	s := serve(t, server.DSN())
-	// A commit that waits for a standby still has its locks, and is not yet seen.
-	configure(t, server, "synchronous_standby_names=absent")
+	// The load stops at its last statement, with all its rows written and its locks held.
+	holder, err := pgx.Connect(t.Context(), server.DSN())
+	check(t, err)
+	defer holder.Close(t.Context())
+	_, err = holder.Exec(t.Context(), "BEGIN; LOCK TABLE rosie.commit IN SHARE MODE")
+	check(t, err)
 	loaded := background(func() error { return s.load(items("a", 0, large)) })
-	await(t, "the load commits", func() bool {
-		return server.SQL("SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'SyncRep'") != "0"
+	await(t, "the load is about to commit", func() bool {
+		return server.SQL("SELECT count(*) FROM pg_locks WHERE NOT granted AND relation = 'rosie.commit'::regclass") != "0"
 	})
 	backup := manual(t, "Back up the schema.", dir, "DSN="+server.DSN())
 	saved := background(func() error {
@@ -141,7 +145,7 @@ func TestABackupThatBeginsDuringAFirstLoadRestores(t *testing.T) {
 	await(t, "the backup waits or is done", func() bool {
 		return len(saved) > 0 || server.SQL("SELECT count(*) FROM pg_stat_activity WHERE application_name = 'pg_dump' AND wait_event_type = 'Lock'") != "0"
 	})
-	configure(t, server, "synchronous_standby_names=''")
+	check(t, holder.Close(t.Context()))
 	check(t, <-loaded)
 	check(t, <-saved)
 

@@ -17,7 +17,7 @@ import (
 const patience = 45 * time.Second
 
 // large is a number of items that does not go the way of a small write.
-const large = 12_000
+const large = 21_000
 
 var strategies = []rosiev1.Strategy{
 	rosiev1.Strategy_STRATEGY_ADAPTIVE, rosiev1.Strategy_STRATEGY_PAPER, rosiev1.Strategy_STRATEGY_STATIC, rosiev1.Strategy_STRATEGY_SQL,
