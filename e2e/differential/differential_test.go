@@ -35,10 +35,6 @@ func TestAgreesWithNaiveEvaluator(t *testing.T) {
 	compareWithNaive(t, *queries, nil, []string{"--materialize-every-step", "--tiny-blocks"})
 }
 
-func TestAgreesAsIfSharded(t *testing.T) {
-	compareWithNaive(t, *queries/3, []string{"--as-if-sharded"})
-}
-
 // compareWithNaive runs some queries under every strategy, on a server with each list of flags.
 func compareWithNaive(t *testing.T, queries int, flagLists ...[]string) {
 	var servers []*client.Client

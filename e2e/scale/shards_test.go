@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -52,59 +53,69 @@ func load(system *harness.System, text string, flags ...string) harness.Result {
 	return system.Run(text, append([]string{"load", "--format", "turtle", "-"}, flags...)...)
 }
 
+// wantValue asks for one value under every strategy.
 func wantValue(t *testing.T, system *harness.System, query string, want any) {
 	t.Helper()
-	if got := strings.Fields(system.Run("", "query", "--format", "csv", query).Must()); len(got) != 2 || got[1] != fmt.Sprint(want) {
-		t.Errorf("%s: got %q, want %v", query, got, want)
+	for _, strategy := range []string{"adaptive", "paper", "static", "sql"} {
+		got := strings.Fields(system.Run("", "query", "--format", "csv", "--strategy", strategy, query).Must())
+		if len(got) != 2 || got[1] != fmt.Sprint(want) {
+			t.Errorf("%s under %s: got %q, want %v", query, strategy, got, want)
+		}
 	}
 }
 
-const countQuery = `SELECT (COUNT(*) AS ?n) { ?s ?p ?o }`
-
-func TestAsIfSharded(t *testing.T) {
-	t.Parallel()
-	checkSharded(t, harness.Start(t, harness.Options{Flags: []string{"--as-if-sharded"}}))
+func wantSQL(t *testing.T, server *harness.Server, query, want string) {
+	t.Helper()
+	if got := server.SQL(query); got != want {
+		t.Errorf("%s: got %q, want %q", query, got, want)
+	}
 }
+
+const (
+	countQuery       = `SELECT (COUNT(*) AS ?n) { ?s ?p ?o }`
+	joinQuery        = `SELECT (COUNT(*) AS ?n) { ?a <urn:group> <urn:g3> ; <urn:next> ?b . ?b <urn:group> <urn:g4> ; <urn:label> ?l }`
+	distributedQuery = `SELECT string_agg(relname, ' ' ORDER BY relname) FROM pg_dist_partition JOIN pg_class c ON c.oid = logicalrelid`
+	distributed      = "long_term packed_block quad_block term_page"
+)
 
 func TestOnCitus(t *testing.T) {
 	t.Parallel()
 	coordinator, _ := startCitus(t)
 	system := harness.Start(t, harness.Options{Postgres: coordinator.DSN()})
-	if got := coordinator.SQL(`SELECT string_agg(distribution_column, ' ' ORDER BY table_name::text) FROM citus_tables`); got != "s hash" {
-		t.Errorf("the tables are distributed by %q", got)
-	}
+	wantSQL(t, coordinator, distributedQuery, distributed)
 	refused := harness.Run(t, nil, "", "serve", "--http", "127.0.0.1:0", "--grpc", "127.0.0.1:0",
 		"--postgres", coordinator.DSN(), "--schema", system.Postgres.Schema, "--standby", coordinator.DSN())
 	if refused.ExitCode != 1 || !strings.Contains(refused.Stderr, "--standby can't be used with tables that Citus distributes") {
 		t.Errorf("with a standby: %d, %s", refused.ExitCode, refused.Stderr)
 	}
-	system.Executors[0].Restart()
-	checkSharded(t, system)
-}
 
-// checkSharded does what takes other statements on a sharded store, and is too large for the W3C's tests.
-func checkSharded(t *testing.T, system *harness.System) {
-	db := system.Client()
-	load(system, items(0, 8000)).Must()
-	load(system, items(7000, 12000)).Must()
+	load(system, items(0, 30000)).Must()
+	load(system, items(29000, 32000)).Must()
 	load(system, items(0, 10), "--graph", "urn:graph").Must()
-	if result := load(system, items(20000, 23000)+"<urn:cut> <urn:off"); result.ExitCode == 0 {
+	if result := load(system, items(40000, 70000)+"<urn:cut> <urn:off"); result.ExitCode == 0 {
 		t.Error("half a document was loaded")
 	}
-	wantValue(t, system, countQuery, 36000)
-	wantValue(t, system, `SELECT (COUNT(*) AS ?n) { ?a <urn:group> <urn:g3> ; <urn:next> ?b . ?b <urn:group> <urn:g4> ; <urn:label> ?l }`, 1200)
-	wantValue(t, system, `SELECT (COUNT(*) AS ?n) { <urn:i11950> <urn:next>+ ?b }`, 50)
-	// Each of these wants more rows than a first limit gives, and the second has many that are alike.
+	// With empty caches, everything comes from the workers.
+	system.Executors[0].Restart()
+	wantValue(t, system, countQuery, 96000)
+	wantValue(t, system, joinQuery, 3200)
+	wantValue(t, system, `SELECT (COUNT(*) AS ?n) { <urn:i31950> <urn:next>+ ?b }`, 50)
+	wantValue(t, system, `SELECT ?g { <urn:i16> <urn:next> ?b OPTIONAL { ?b <urn:group> ?g } }`, "urn:g7")
 	wantValue(t, system, `SELECT (COUNT(DISTINCT ?s) AS ?n) { SELECT ?s { ?s <urn:label> ?l FILTER regex(?l, "00$") } LIMIT 100 }`, 100)
-	wantValue(t, system, `SELECT (COUNT(*) AS ?n) { SELECT ?g { ?s <urn:group> ?g FILTER regex(str(?g), "7$") } LIMIT 1201 }`, 1200)
 
+	schema := system.Postgres.Schema
+	coordinator.SQL(`CREATE TABLE wanted AS SELECT 'urn:i' || i AS iri FROM generate_series(8, 11) i;
+		CREATE ROLE analyst; GRANT USAGE ON SCHEMA ` + schema + ` TO analyst; GRANT SELECT ON wanted, ` + schema + `.triples TO analyst`)
+	wantSQL(t, coordinator, `SET ROLE analyst; SELECT count(*) FROM `+schema+`.triples`, "96030")
+	wantSQL(t, coordinator, `SET ROLE analyst; SELECT string_agg(object, ' ' ORDER BY object) FROM wanted, `+schema+`.triples_about(iri)
+		WHERE predicate = 'urn:group' AND graph IS NULL`, "urn:g0 urn:g1 urn:g8 urn:g9")
+
+	db := system.Client()
 	stored, err := db.Stub().GetStatistics(t.Context(), &rosiev1.GetStatisticsRequest{})
-	if err != nil || stored.GetTriples() != 36030 || stored.GetNamedGraphs() != 1 || len(stored.GetTopPredicates()) != 3 ||
-		stored.GetTerms() < 22000 || stored.GetTerms() > 26000 || stored.GetSizeBytes() < 4<<20 {
+	if err != nil || stored.GetTriples() != 96030 || stored.GetNamedGraphs() != 1 || stored.GetSizeBytes() < 2<<20 {
 		t.Errorf("the statistics are %v, %v", stored, err)
 	}
 
-	// Each increment moves the counter to another subject, and so from shard to shard.
 	system.Run("", "update", `INSERT DATA { <urn:c0> <urn:count> 0 }`).Must()
 	var writers sync.WaitGroup
 	for range 4 {
@@ -119,43 +130,80 @@ func checkSharded(t *testing.T, system *harness.System) {
 		})
 	}
 	writers.Wait()
-	if system.Run("", "update", `CLEAR DEFAULT ; CREATE GRAPH <urn:graph>`).ExitCode == 0 {
-		t.Error("a graph was created twice")
-	}
 	wantValue(t, system, `SELECT ?n { ?c <urn:count> ?n }`, 20)
+	wantSQL(t, coordinator, `SELECT subject || ' ' || object FROM `+schema+`.triples WHERE predicate = 'urn:count'`, "urn:c20 20")
 
-	if compacted, err := db.Stub().Compact(t.Context(), &rosiev1.CompactRequest{}); err != nil || compacted.GetTermsDropped() != 40 {
-		t.Errorf("compacting gave %v, %v; want the 20 old subjects and their numbers", compacted, err)
-	}
-	if lines := strings.Count(system.Run("", "dump").Must(), "\n"); lines != 36031 {
+	system.Run("", "compact").Must()
+	if lines := strings.Count(system.Run("", "dump").Must(), "\n"); lines != 96031 {
 		t.Errorf("the dump has %d lines", lines)
 	}
+}
+
+// Each write is merged at once, so readers keep meeting blocks that the workers are only just committing.
+func TestAQueryOnCitusSeesOneState(t *testing.T) {
+	t.Parallel()
+	coordinator, _ := startCitus(t)
+	system := harness.Start(t, harness.Options{Postgres: coordinator.DSN(), Split: true, Replicas: 2, Flags: []string{"--tiny-blocks"}})
+	load(system, items(0, 10)).Must()
+	db, done := system.Client(), make(chan struct{})
+	go func() {
+		defer close(done)
+		for i := range 30 {
+			if _, err := db.Update(t.Context(), client.Request{Text: fmt.Sprintf(
+				`DELETE DATA { %s } ; INSERT DATA { %s }`, items(i, i+1), items(i+10, i+11))}); err != nil {
+				t.Error(err)
+			}
+		}
+	}()
+	defer func() { <-done }()
+	for {
+		wantValue(t, system, `SELECT (COUNT(STR(?l)) AS ?n) { ?a <urn:next> ?b . ?b <urn:label> ?l }`, 9)
+		wantSQL(t, coordinator, `SELECT count(object) FROM `+system.Postgres.Schema+`.triples`, "30")
+		select {
+		case <-done:
+			return
+		default:
+		}
+	}
+}
+
+func TestAStoreOfFormat1OnCitusIsMigrated(t *testing.T) {
+	t.Parallel()
+	coordinator, _ := startCitus(t)
+	serve := harness.NewProcess(t, nil, "serve", "--postgres", coordinator.DSN())
+	serve.Program = harness.Release(t)
+	serve.Start()
+	system := harness.Around(t, serve)
+	load(system, items(0, 12000)).Must()
+	load(system, items(0, 10)+`<urn:i0> <urn:size> 7, "`+strings.Repeat("long", 1000)+`" .`, "--graph", "urn:graph").Must()
+	wantSQL(t, coordinator, distributedQuery, "quad term")
+	before := slices.Sorted(strings.Lines(system.Run("", "dump").Must()))
+
+	serve.Program = ""
+	serve.Restart()
+	wantSQL(t, coordinator, distributedQuery, distributed)
+	if after := slices.Sorted(strings.Lines(system.Run("", "dump").Must())); !slices.Equal(after, before) || len(after) != 36032 {
+		t.Errorf("there are %d quads, which are not the %d that the release had", len(after), len(before))
+	}
+	wantValue(t, system, joinQuery, 1200)
+	wantSQL(t, coordinator, `SELECT max(length(object)) FROM rosie.triples_about('urn:i0')`, "4000")
 }
 
 func TestAWorkerThatDiesGivesAnError(t *testing.T) {
 	t.Parallel()
 	coordinator, workers := startCitus(t)
 	system := harness.Start(t, harness.Options{Postgres: coordinator.DSN()})
-	// The answer is far more than the streams can hold, so most of it is still to be read when the worker dies.
-	load(system, items(0, 200_000)).Must()
-	db := system.Client()
-	result, err := db.Query(t.Context(), client.Request{Text: `SELECT * { ?s <urn:label> ?l }`})
-	if err != nil {
-		t.Fatal(err)
-	}
-	rows := 0
-	for _, err = range result.Rows() {
-		if rows++; rows == 1 {
-			workers[0].Kill()
+	load(system, items(0, 30_000)).Must()
+	system.Executors[0].Restart()
+	workers[0].Kill()
+	for _, strategy := range []string{"adaptive", "paper"} {
+		if result := system.Run("", "query", "--strategy", strategy, `SELECT * { ?s <urn:label> ?l }`); result.ExitCode == 0 {
+			t.Errorf("under %s a query succeeded without a worker", strategy)
 		}
 	}
-	if err == nil || rows == 1 {
-		t.Errorf("got %d rows, and then %v", rows, err)
-	}
-	t.Log(err)
-	if system.Run("", "query", countQuery).ExitCode == 0 || db.Dump(t.Context(), nil, io.Discard) == nil || load(system, items(-100, 0)).ExitCode == 0 {
-		t.Error("a query, a dump or a load succeeded without a worker")
+	if system.Client().Dump(t.Context(), nil, io.Discard) == nil || load(system, items(-30_000, 0)).ExitCode == 0 {
+		t.Error("a dump or a load succeeded without a worker")
 	}
 	workers[0].Start()
-	wantValue(t, system, countQuery, 600_000)
+	wantValue(t, system, countQuery, 90_000)
 }

@@ -17,11 +17,6 @@ func TestThroughPgBouncer(t *testing.T) {
 	evaluateOn(t, harness.Options{Postgres: harness.StartPrimary(t).StartPgBouncer().DSN()}, rosiev1.Strategy_STRATEGY_ADAPTIVE)
 }
 
-func TestAsIfSharded(t *testing.T) {
-	sharedtest.Dir(t)
-	evaluateOn(t, harness.Options{Flags: []string{"--as-if-sharded"}}, 0)
-}
-
 func TestFromBlocks(t *testing.T) {
 	sharedtest.Dir(t)
 	evaluateOn(t, harness.Options{Flags: []string{"--tiny-blocks", "--materialize-every-step"}}, 0)
