@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/db"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
@@ -24,8 +25,12 @@ func (s *Snapshot) RunSQL(ctx context.Context, statement *sqlgen.Statement, emit
 	if s.streamer == nil {
 		return errors.New("the snapshot was not opened for SQL")
 	}
+	args, err := statement.Bind(func(r sqlgen.Range) (sqlgen.Extent, error) { return s.extent(ctx, r) })
+	if err != nil {
+		return err
+	}
 	columns, rows := make([][]value.ID, len(statement.Columns)), 0
-	err := s.streamer.Stream(ctx, sqlgen.Settings, statement.SQL, statement.Bind(s.extent), func(row [][]byte) {
+	err = s.streamer.Stream(ctx, sqlgen.Settings, statement.SQL, args, func(row [][]byte) {
 		for i, field := range row {
 			columns[i] = append(columns[i], value.ID(pg.DecodeInt64(field)))
 		}
@@ -44,24 +49,43 @@ func (s *Snapshot) RunSQL(ctx context.Context, statement *sqlgen.Statement, emit
 	return err
 }
 
-func (s *Snapshot) extent(order index.Order, low, high index.Key) sqlgen.Extent {
-	tree := s.Tree(order)
-	first, last := tree.Find(low), tree.Find(high)
-	e := sqlgen.Extent{Blocks: make([]int64, 0, last-first+1), Fences: tree.Fences()[first+1 : last+1]}
+func (s *Snapshot) extent(ctx context.Context, r sqlgen.Range) (e sqlgen.Extent, err error) {
+	tree := s.Tree(r.Order)
+	inRange := func(key index.Key) bool { return key.Compare(r.Low) >= 0 && key.Compare(r.High) <= 0 }
+	addBlock := func(b *index.Block) {
+		for row := 0; b != nil && row < b.Len(); row++ {
+			if key := b.Key(row); inRange(key) {
+				e.Others = append(e.Others, key)
+			}
+		}
+	}
+	first, last := tree.Find(r.Low), tree.Find(r.High)
+	var edges [2]*index.Block
+	if r.Edges {
+		numbers := slices.Compact([]int32{first, last})
+		if err := tree.Blocks(ctx, numbers, edges[:len(numbers)]); err != nil {
+			return e, err
+		}
+		first, last = first+1, last-1
+	}
+	addBlock(edges[0])
+	if first <= last {
+		e.Fences = tree.Fences()[first+1 : last+1]
+	}
 	for number := first; number <= last; number++ {
 		// Only the one block of an empty order has no row.
 		if id := tree.ID(number); id != 0 {
 			e.Blocks = append(e.Blocks, id)
 		}
 		for _, change := range tree.Changes(number) {
-			switch {
-			case change.Key.Compare(low) < 0 || change.Key.Compare(high) > 0:
-			case change.Remove:
-				e.Removed = append(e.Removed, change.Key)
-			default:
-				e.Added = append(e.Added, change.Key)
+			if !inRange(change.Key) {
+				continue
+			}
+			if e.Touched = append(e.Touched, change.Key); !change.Remove {
+				e.Others = append(e.Others, change.Key)
 			}
 		}
 	}
-	return e
+	addBlock(edges[1])
+	return e, nil
 }

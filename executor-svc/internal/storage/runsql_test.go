@@ -20,19 +20,24 @@ import (
 
 // selfJoin selects each triple of the default graph by joining it to itself, with probes if it is told of few rows.
 func selfJoin(rows float64) *sqlgen.Statement {
-	pattern := func() *algebrav1.Node {
-		return algebra.Triple(&algebrav1.Triple{Subject: algebra.VariableSlot("s"), Predicate: algebra.VariableSlot("p"), Object: algebra.VariableSlot("o")})
+	pattern := func() *algebrav1.Triple {
+		return &algebrav1.Triple{Subject: algebra.VariableSlot("s"), Predicate: algebra.VariableSlot("p"), Object: algebra.VariableSlot("o")}
 	}
-	first := pattern()
+	return joinTo(algebra.Triple(pattern()), rows, pattern(), value.None)
+}
+
+// joinTo joins a pattern, whose constant has an id, to a first one of so many rows.
+func joinTo(first *algebrav1.Node, rows float64, second *algebrav1.Triple, constant value.ID) *sqlgen.Statement {
 	return sqlgen.Select(sqlgen.Context{
 		Dataset: index.Dataset{Default: index.Graphs{IDs: []value.ID{value.None}}}, Ordered: true,
+		ID: func(rdf.Term) value.ID { return constant },
 		Rows: func(n *algebrav1.Node) float64 {
 			if n == first {
 				return rows
 			}
 			return 1e6
 		},
-	}, algebra.Join(first, pattern()), algebra.Vars{"s", "p", "o"})
+	}, algebra.Join(first, algebra.Triple(second)), algebra.Vars{"s", "p", "o"})
 }
 
 // selected returns the triples of a statement. It looks up each batch's terms, and then calls each if that is set.
@@ -58,6 +63,16 @@ func expectSelected(t *testing.T, s *Snapshot, want []rdf.Quad) {
 		if err != nil || len(got) != len(want) || !maps.Equal(setOf(got), setOf(want)) {
 			t.Errorf("expecting %v rows, got %d triples and %v, want %d", rows, len(got), err, len(want))
 		}
+	}
+	// A probe of one predicate's range, which begins and ends within blocks.
+	var predicate [1]value.ID
+	check(t, s.IDs(t.Context(), []rdf.Term{iri("p1")}, predicate[:]))
+	subject, object := algebra.VariableSlot("s"), algebra.VariableSlot("o")
+	first := algebra.Triple(&algebrav1.Triple{Subject: subject, Predicate: algebra.VariableSlot("p"), Object: object})
+	got, err := selected(t.Context(), s, joinTo(first, 1, &algebrav1.Triple{Subject: subject, Predicate: algebra.TermSlot(iri("p1")), Object: object}, predicate[0]), nil)
+	want = slices.DeleteFunc(slices.Clone(want), func(q rdf.Quad) bool { return q.Predicate != iri("p1") })
+	if err != nil || len(got) != len(want) || !maps.Equal(setOf(got), setOf(want)) {
+		t.Errorf("one predicate has %d triples and %v, want %d", len(got), err, len(want))
 	}
 }
 

@@ -8,13 +8,24 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 )
 
+// Range is the keys of an order from Low to High, both included.
+type Range struct {
+	Order     index.Order
+	Low, High index.Key
+	// Edges is whether the keys of its first and last block are best passed as arguments. Those blocks have other keys
+	// too, so each probe would have to copy a slice of them, which takes several times as long as the probe itself.
+	Edges bool
+}
+
 // Extent is where one state of a repository keeps the keys of a range.
 type Extent struct {
-	// Blocks has the ids of the blocks that may hold them, in order, and Fences has one for each but the first.
+	// Blocks has the ids of consecutive blocks that may hold some, and Fences has one for each but the first.
 	Blocks []int64
 	Fences []index.Fence
-	// Added and Removed have, in order, the keys of the range that the log has changed since the blocks were written.
-	Added, Removed []index.Key
+	// Touched has the keys to ignore in those blocks, as the log has added or removed them since.
+	Touched []index.Key
+	// Others has, in order, the rest of the range's keys.
+	Others []index.Key
 }
 
 // keyRange is the keys of an order whose first so many ids are those of a prefix.
@@ -22,24 +33,24 @@ type keyRange struct {
 	order  index.Order
 	prefix index.Key
 	length int
+	probed bool
 }
 
-func (r keyRange) bounds() (low, high index.Key) {
-	low, high = r.prefix, r.prefix
+func (r keyRange) bounds() Range {
+	low, high := r.prefix, r.prefix
 	for i := r.length; i < len(low); i++ {
 		low[i], high[i] = value.None, value.Max
 	}
-	return low, high
+	return Range{r.order, low, high, r.probed && r.length > 0}
 }
 
 // part is a part of an Extent.
 type part string
 
 const (
-	blockIDs  part = "blocks"
-	fenceKeys part = "fences"
-	addedKeys part = "added"
-	// touchedKeys is both the added and the removed.
+	blockIDs    part = "blocks"
+	fenceKeys   part = "fences"
+	otherKeys   part = "others"
 	touchedKeys part = "touched"
 )
 
@@ -58,10 +69,9 @@ func (p placeholder) String() string {
 	return fmt.Sprintf("%s k%d", name, p.column)
 }
 
-// Bind returns the arguments that make the statement read one state. It asks that state for the extent of each range
-// that it reads, from low to high with both included.
-func (s *Statement) Bind(extentOf func(order index.Order, low, high index.Key) Extent) []any {
-	args := slices.Clone(s.Args)
+// Bind returns the arguments that make the statement read one state, which it asks for the extent of each range.
+func (s *Statement) Bind(extentOf func(Range) (Extent, error)) (args []any, err error) {
+	args = slices.Clone(s.Args)
 	extents := map[*keyRange]Extent{}
 	for i, arg := range args {
 		p, ok := arg.(placeholder)
@@ -69,8 +79,10 @@ func (s *Statement) Bind(extentOf func(order index.Order, low, high index.Key) E
 			continue
 		}
 		extent, known := extents[p.keys]
-		if low, high := p.keys.bounds(); !known && !slices.Contains(low[:], absent) {
-			extent = extentOf(p.keys.order, low, high)
+		if !known && !slices.Contains(p.keys.prefix[:p.keys.length], absent) {
+			if extent, err = extentOf(p.keys.bounds()); err != nil {
+				return nil, err
+			}
 			extents[p.keys] = extent
 		}
 		switch p.part {
@@ -82,19 +94,19 @@ func (s *Statement) Bind(extentOf func(order index.Order, low, high index.Key) E
 				lows[j] = int64(extent.Fences[j].Low[p.column])
 			}
 			args[i] = lows
-		case addedKeys:
-			args[i] = appendColumn(nil, extent.Added, p.column)
+		case otherKeys:
+			args[i] = column(extent.Others, p.column)
 		case touchedKeys:
-			args[i] = appendColumn(appendColumn(nil, extent.Added, p.column), extent.Removed, p.column)
+			args[i] = column(extent.Touched, p.column)
 		}
 	}
-	return args
+	return args, nil
 }
 
-func appendColumn(out []int64, keys []index.Key, column int) []int64 {
-	out = slices.Grow(out, len(keys))
+func column(keys []index.Key, number int) []int64 {
+	out := make([]int64, len(keys))
 	for i := range keys {
-		out = append(out, int64(keys[i][column]))
+		out[i] = int64(keys[i][number])
 	}
 	return out
 }

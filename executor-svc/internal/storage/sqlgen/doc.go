@@ -6,10 +6,11 @@
 //
 //	SELECT k1, k2, k3 FROM rosie.block_keys($blocks, $advisor)
 //	WHERE (k1, k2, k3) NOT IN (SELECT unnest($touched1), unnest($touched2), unnest($touched3))
-//	UNION ALL SELECT unnest($added1), unnest($added2), unnest($added3)
+//	UNION ALL SELECT $others1[i], $others2[i], $others3[i] FROM ...
 //
 // [Statement.Bind] takes the ids of the range's blocks, and the keys in it that the log has changed, from a snapshot in
 // the executor's memory. Blocks never change, so the statement sees exactly that state on any connection, at any time.
+// The others are the keys that the log has added and, for a probe, those of the range's two outermost blocks.
 //
 // The right side of a join is either read once for a hash join, or probed for each row on the left, whichever the sizes
 // favour (cost.go). A probe is a lateral subquery. It gets the certain variables on the left as keys, and width_bucket,

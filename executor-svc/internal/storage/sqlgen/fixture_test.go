@@ -74,7 +74,7 @@ func (d *database) store(stored, added, removed []index.Quad, blockKeys int) *st
 			return slices.Compact(keys)
 		}
 		e := &s[order]
-		e.Added, e.Removed = keysOf(added), keysOf(removed)
+		e.Others, e.Touched = keysOf(added), keysOf(slices.Concat(added, removed))
 		for keys := range slices.Chunk(keysOf(stored), blockKeys) {
 			if len(e.Blocks) > 0 {
 				e.Fences = append(e.Fences, index.Fence{Low: keys[0]})
@@ -91,7 +91,8 @@ func (d *database) store(stored, added, removed []index.Quad, blockKeys int) *st
 	return &s
 }
 
-func (s *state) extent(order index.Order, low, high index.Key) Extent {
+func (s *state) extent(r Range) (Extent, error) {
+	low, high := r.Low, r.High
 	upTo := func(keys []index.Key, key index.Key) int {
 		n, found := slices.BinarySearchFunc(keys, key, index.Key.Compare)
 		if found {
@@ -103,8 +104,8 @@ func (s *state) extent(order index.Order, low, high index.Key) Extent {
 		first, _ := slices.BinarySearchFunc(keys, low, index.Key.Compare)
 		return keys[first:upTo(keys, high)]
 	}
-	all := s[order]
-	e := Extent{Added: within(all.Added), Removed: within(all.Removed)}
+	all := s[r.Order]
+	e := Extent{Others: within(all.Others), Touched: within(all.Touched)}
 	var lows []index.Key
 	for _, fence := range all.Fences {
 		lows = append(lows, fence.Low)
@@ -112,7 +113,7 @@ func (s *state) extent(order index.Order, low, high index.Key) Extent {
 	if first, last := upTo(lows, low), upTo(lows, high); len(all.Blocks) > 0 {
 		e.Blocks, e.Fences = all.Blocks[first:last+1], all.Fences[first:last]
 	}
-	return e
+	return e, nil
 }
 
 // run hands on the binary values of each row of a statement, with a prefix such as EXPLAIN before it.
@@ -120,6 +121,8 @@ func (d *database) run(prefix string, statement *Statement, s *state, row func([
 	wire, err := d.server.Begin(d.t.Context(), pg.Tx{ReadOnly: true, Prelude: []string{Settings}})
 	noError(d.t, err)
 	defer wire.Close()
-	wire.Queue(prefix+d.name.Qualify(statement.SQL), statement.Bind(s.extent)...)
+	args, err := statement.Bind(s.extent)
+	noError(d.t, err)
+	wire.Queue(prefix+d.name.Qualify(statement.SQL), args...)
 	return wire.Commit(row)
 }

@@ -95,7 +95,7 @@ func (c *compiler) triple(n *algebrav1.Node, outer keys) *relation {
 	if graph, ok := c.soleNamedDefault(t); ok {
 		ids[index.Graph] = max(absent, graph)
 	}
-	stretch := &keyRange{order: p.order, length: p.constants}
+	stretch := &keyRange{order: p.order, length: p.constants, probed: p.searched > p.constants}
 	search := make([]string, p.searched)
 	for i, place := range places[:p.searched] {
 		if name := slots[place].GetVariable(); name != "" {
@@ -146,26 +146,25 @@ func (c *compiler) inDataset(r *relation, t *algebrav1.Triple, graph string) *re
 	return r
 }
 
-// keysSQL returns a query for the keys of a range that begin with some ids: those in blocks that the log has not
-// touched, and those that it has added. Its columns are k0 to k3, but for the range's prefix. Of the added keys it may
-// also give some that agree only in the first id after the prefix.
+// keysSQL returns a query for the keys of a range's Extent that begin with some ids. Its columns are k0 to k3, but for the
+// range's prefix. Of the keys outside blocks it also gives those that agree only in the first id after the prefix.
 func (c *compiler) keysSQL(r *keyRange, search []string) string {
-	var names, touched, added []string
-	for column := r.length; column < len(index.Key{}); column++ {
-		names = append(names, "k"+strconv.Itoa(column))
-		touched = append(touched, "unnest"+c.array(placeholder{r, touchedKeys, column}))
-		added = append(added, c.array(placeholder{r, addedKeys, column}))
+	var names, touched, others []string
+	for i := r.length; i < len(index.Key{}); i++ {
+		names = append(names, "k"+strconv.Itoa(i))
+		touched = append(touched, "unnest"+c.array(placeholder{r, touchedKeys, i}))
+		others = append(others, c.array(placeholder{r, otherKeys, i}))
 	}
-	blocks, anyAdded, slice := c.array(placeholder{r, blockIDs, 0}), "cardinality"+added[0]+" > 0", ""
-	if len(search) > r.length {
+	blocks, first, last := c.array(placeholder{r, blockIDs, 0}), "1", "cardinality"+others[0]
+	if r.probed {
 		key := search[r.length]
 		blocks += fmt.Sprintf("[width_bucket(%[1]s - 1, %[2]s) + 1 : width_bucket(%[1]s, %[2]s) + 1]", key, c.array(placeholder{r, fenceKeys, r.length}))
-		slice = fmt.Sprintf("[width_bucket(%[1]s - 1, %[2]s) + 1 : width_bucket(%[1]s, %[2]s)]", key, added[0])
+		first, last = fmt.Sprintf("width_bucket(%s - 1, %s) + 1", key, others[0]), fmt.Sprintf("width_bucket(%s, %s)", key, others[0])
 	}
-	for i, array := range added {
-		added[i] = "unnest(" + array + slice + ")"
-	}
-	return fmt.Sprintf("\n  SELECT %[1]s FROM rosie.block_keys(%[2]s)\n  WHERE (%[1]s) NOT IN (SELECT %[3]s)\n  UNION ALL SELECT %[4]s WHERE %[5]s",
+	return fmt.Sprintf(`
+  SELECT %[1]s FROM rosie.block_keys(%[2]s)
+  WHERE (%[1]s) NOT IN (SELECT %[3]s)
+  UNION ALL SELECT %[4]s[i] FROM (SELECT generate_series(%[5]s, %[6]s) AS i) others`,
 		strings.Join(names, ", "), strings.Join(append([]string{blocks}, search...), ", "),
-		strings.Join(touched, ", "), strings.Join(added, ", "), anyAdded)
+		strings.Join(touched, ", "), strings.Join(others, "[i], "), first, last)
 }

@@ -4,29 +4,29 @@
 SELECT t3.c0, t3.c1 FROM (SELECT q1.k1 AS c0, q1.k2 AS c1 FROM (
   SELECT k1, k2, k3 FROM rosie.block_keys(($8::bigint[]), $1::bigint)
   WHERE (k1, k2, k3) NOT IN (SELECT unnest($2::bigint[]), unnest($4::bigint[]), unnest($6::bigint[]))
-  UNION ALL SELECT unnest(($3::bigint[])), unnest(($5::bigint[])), unnest(($7::bigint[])) WHERE cardinality($3::bigint[]) > 0 OFFSET 0) q1
+  UNION ALL SELECT ($3::bigint[])[i], ($5::bigint[])[i], ($7::bigint[])[i] FROM (SELECT generate_series(1, cardinality($3::bigint[])) AS i) others OFFSET 0) q1
 WHERE q1.k3 = $9::bigint AND NOT EXISTS (SELECT  FROM (
   SELECT k1, k2, k3 FROM rosie.block_keys(($17::bigint[]), $10::bigint)
   WHERE (k1, k2, k3) NOT IN (SELECT unnest($11::bigint[]), unnest($13::bigint[]), unnest($15::bigint[]))
-  UNION ALL SELECT unnest(($12::bigint[])), unnest(($14::bigint[])), unnest(($16::bigint[])) WHERE cardinality($12::bigint[]) > 0 OFFSET 0) q2
+  UNION ALL SELECT ($12::bigint[])[i], ($14::bigint[])[i], ($16::bigint[])[i] FROM (SELECT generate_series(1, cardinality($12::bigint[])) AS i) others OFFSET 0) q2
 WHERE q2.k3 = $18::bigint AND q2.k1 = q1.k1 AND (true))) t3
 
 -- columns: [a b]
 -- $1: 1000
 -- $2: PSOG[1000] touched k1
--- $3: PSOG[1000] added k1
+-- $3: PSOG[1000] others k1
 -- $4: PSOG[1000] touched k2
--- $5: PSOG[1000] added k2
+-- $5: PSOG[1000] others k2
 -- $6: PSOG[1000] touched k3
--- $7: PSOG[1000] added k3
+-- $7: PSOG[1000] others k3
 -- $8: PSOG[1000] blocks
 -- $9: 0
 -- $10: 10
 -- $11: PSOG[10] touched k1
--- $12: PSOG[10] added k1
+-- $12: PSOG[10] others k1
 -- $13: PSOG[10] touched k2
--- $14: PSOG[10] added k2
+-- $14: PSOG[10] others k2
 -- $15: PSOG[10] touched k3
--- $16: PSOG[10] added k3
+-- $16: PSOG[10] others k3
 -- $17: PSOG[10] blocks
 -- $18: 0
