@@ -121,14 +121,15 @@ func (r *Request) Evaluate(reader index.Reader, database physical.Database) *Eva
 	}
 	inSQL := r.Strategy != rosiev1.Strategy_STRATEGY_ADAPTIVE
 	compiler := &physical.Compiler{Query: query, Rewriter: &rewrite.Rewriter{KeepExists: inSQL}, Tables: map[int32]*operator.Table{}, Remote: s.config.Remote}
+	e := &Evaluation{Request: r, Compiler: compiler}
 	if inSQL && database != nil {
 		// One connection serves one goroutine.
-		compiler.SQL, query.Workers = &physical.SQL{Database: database, Ordered: r.Strategy != rosiev1.Strategy_STRATEGY_SQL}, 1
+		compiler.SQL, query.Workers = &physical.SQL{Database: database, Ordered: r.Strategy != rosiev1.Strategy_STRATEGY_SQL, Spread: e.spread}, 1
 		if r.Profile != nil {
 			compiler.SQL.Record, compiler.SQL.Dry = r.Profile.addSQL, !r.Profile.analyze
 		}
 	}
-	return &Evaluation{Request: r, Compiler: compiler}
+	return e
 }
 
 // Close frees what the evaluation holds.

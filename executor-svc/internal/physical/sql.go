@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/operator"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/sqlgen"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
@@ -23,6 +24,8 @@ type SQL struct {
 	Database Database
 	// Ordered is whether they run in the plan's order.
 	Ordered bool
+	// Spread returns how a pattern's matches, which are about so many, are spread over the terms in a place.
+	Spread func(p *operator.Pattern, place index.Place, rows float64) (operator.Spread, error)
 	// Record, if it is set, is told of each statement that is written. With Dry, that is when it is compiled.
 	Record func(sql string)
 	Dry    bool
@@ -119,6 +122,10 @@ func (c *Compiler) statement(left plan, n *algebrav1.Node, d demand) plan {
 			Rows: func(triple *algebrav1.Node) float64 {
 				rows, _ := c.Pattern(triple.GetTriple()).Count(q.Ctx, q.Reader) // If the server fails, so does the statement.
 				return rows
+			},
+			Distinct: func(triple *algebrav1.Node, place index.Place, rows float64) float64 {
+				spread, _ := sql.Spread(c.Pattern(triple.GetTriple()), place, rows) // A failure costs only the estimate.
+				return spread.Distinct
 			},
 		}, n, columns)
 		if sql.Record != nil {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
 )
@@ -17,35 +18,50 @@ const (
 	tableProbeCost = 3
 )
 
+// domains has, for each variable that is certainly bound, about how many terms its values are drawn from, or 0.
+type domains map[string]float64
+
+func (r *relation) domains() domains {
+	d := make(domains, len(r.vars))
+	for name, b := range r.bindings {
+		if b.certain {
+			d[name] = b.domain
+		}
+	}
+	return d
+}
+
+func (d domains) has(name string) bool {
+	_, ok := d[name]
+	return ok
+}
+
 // prefersProbe reports whether to evaluate n for each row on the left, and not once for a hash join.
 func (c *compiler) prefersProbe(n *algebrav1.Node, left *relation) bool {
 	if c.correlated {
 		return true // A hash table would be built again for each outer row.
 	}
-	bound := slices.DeleteFunc(slices.Clone(left.vars), func(name string) bool { return !left.certain(name) })
-	return max(1, left.rows)*c.cost(n, bound) < c.cost(n, nil)+left.rows
+	each, _ := c.estimate(n, left.domains())
+	once, _ := c.estimate(n, nil)
+	return max(1, left.rows)*each < once+left.rows
 }
 
-// cost estimates the work to evaluate n once, with keys for some variables.
-func (c *compiler) cost(n *algebrav1.Node, bound algebra.Vars) float64 {
-	work, _ := c.estimate(n, bound)
-	return work
+// joinedRows estimates the rows of left joined to n.
+func (c *compiler) joinedRows(left *relation, n *algebrav1.Node) float64 {
+	if rows := n.GetEstimatedRows(); rows > 0 && c.Ordered {
+		return rows
+	}
+	_, each := c.estimate(n, left.domains())
+	return left.rows * each
 }
 
-// estimate is cost, with the number of solutions. It takes a search for a key to find one.
-func (c *compiler) estimate(n *algebrav1.Node, bound algebra.Vars) (work, rows float64) {
+// estimate returns the work to evaluate n once, with keys for some variables, and the number of solutions.
+func (c *compiler) estimate(n *algebrav1.Node, bound domains) (work, rows float64) {
 	switch op := n.GetOp().(type) {
 	case *algebrav1.Node_Triple:
-		work = probeCost
-		if c.Sharded {
-			work = shardedProbeCost
-		}
-		if p := c.pathOf(op.Triple, bound.Has); p.searched > p.constants {
-			return work, 1
-		}
-		return work + c.size(n), c.size(n)
+		return c.estimateTriple(n, bound)
 	case *algebrav1.Node_Table:
-		if slices.ContainsFunc(op.Table.GetCertain(), bound.Has) {
+		if slices.ContainsFunc(op.Table.GetCertain(), bound.has) {
 			return tableProbeCost, 1
 		}
 		_, count := c.Table(op.Table.GetId())
@@ -56,66 +72,113 @@ func (c *compiler) estimate(n *algebrav1.Node, bound algebra.Vars) (work, rows f
 			work, rows = work+moreWork, rows+moreRows
 		}
 		return work, rows
-	case *algebrav1.Node_Project:
-		return c.estimate(op.Project.GetInput(), bound.Only(op.Project.GetVariables()))
+	}
+	inner := domains{}
+	for name, domain := range bound {
+		if project := n.GetProject(); project == nil || slices.Contains(project.GetVariables(), name) {
+			inner[name] = domain
+		}
 	}
 	// Each later input counts as a probe, which is the most that it will cost.
 	rows = 1
-	for _, input := range algebra.Inputs(n) {
-		eachWork, eachRows := c.estimate(input, bound)
-		work, rows = work+rows*eachWork, rows*max(1, eachRows)
-		bound = bound.With(algebra.ScopeOf(input).Certain...)
+	for i, input := range algebra.Inputs(n) {
+		eachWork, eachRows := c.estimate(input, inner)
+		work += rows * eachWork
+		if i == 0 || n.GetJoin() != nil {
+			rows *= eachRows
+		} else if n.GetLeftJoin() != nil {
+			rows *= max(1, eachRows)
+		}
+		for _, name := range algebra.ScopeOf(input).Certain {
+			inner[name] = narrower(inner[name], c.domainIn(input, name))
+		}
 	}
 	return work, rows
 }
 
-// bySize orders the inputs of a join that no planner has ordered. The next is one that shares a variable with those
-// before it if there is one, then one that adds no variable, and then the smallest.
-func (c *compiler) bySize(inputs []*algebrav1.Node, bound algebra.Vars) (ordered []*algebrav1.Node) {
-	type candidate struct {
-		node *algebrav1.Node
-		vars algebra.Vars
-		rows float64
-	}
-	rest := make([]candidate, len(inputs))
-	for i, input := range inputs {
-		_, rows := c.estimate(input, nil)
-		rest[i] = candidate{input, algebra.ScopeOf(input).Certain, rows}
-	}
-	rank := func(x candidate) int {
-		switch shared := len(x.vars.Only(bound)); shared {
-		case len(x.vars):
-			return 0
-		case 0:
-			return 2
+// estimateTriple takes the smaller of two domains to lie within the larger, and counts only the most selective key.
+func (c *compiler) estimateTriple(n *algebrav1.Node, bound domains) (work, rows float64) {
+	size, keys := c.size(n), 1.0
+	for place, slot := range algebra.TripleSlots(n.GetTriple()) {
+		if name := slot.GetVariable(); bound.has(name) {
+			keys = max(keys, bound[name], c.distinctIn(n, index.Place(place)))
 		}
-		return 1
 	}
-	for len(rest) > 0 {
-		slices.SortStableFunc(rest, func(a, b candidate) int { return cmp.Or(rank(a)-rank(b), cmp.Compare(a.rows, b.rows)) })
-		ordered, bound, rest = append(ordered, rest[0].node), bound.With(rest[0].vars...), rest[1:]
+	work, rows = probeCost, size/keys
+	if c.Sharded {
+		work = shardedProbeCost
+	}
+	if p := c.pathOf(n.GetTriple(), bound.has); p.searched == p.constants {
+		return work + size, rows
+	}
+	if !slices.ContainsFunc(algebra.SlotVariables(algebra.Slots(n)), func(name string) bool { return !bound.has(name) }) {
+		rows = min(1, rows)
+	}
+	return work + rows, rows
+}
+
+// bySize orders the inputs of a join that no planner has ordered. The next is one that shares a variable with those
+// before it if there is one, and of those the one that is expected to give the fewest rows.
+func (c *compiler) bySize(inputs []*algebrav1.Node, outer keys) (ordered []*algebrav1.Node) {
+	bound := domains{}
+	for name := range outer {
+		bound[name] = 0
+	}
+	for rest := slices.Clone(inputs); len(rest) > 0; {
+		var next, nextApart int
+		var nextRows float64
+		for i, n := range rest {
+			_, rows := c.estimate(n, bound)
+			apart := 1
+			if slices.ContainsFunc(algebra.ScopeOf(n).Certain, bound.has) {
+				apart = 0
+			}
+			if i == 0 || cmp.Or(apart-nextApart, cmp.Compare(rows, nextRows)) < 0 {
+				next, nextApart, nextRows = i, apart, rows
+			}
+		}
+		n := rest[next]
+		for _, name := range algebra.ScopeOf(n).Certain {
+			bound[name] = narrower(bound[name], c.domainIn(n, name))
+		}
+		ordered, rest = append(ordered, n), slices.Delete(rest, next, next+1)
 	}
 	return ordered
 }
 
-// size returns about how many quads match a triple pattern's constants.
-func (c *compiler) size(n *algebrav1.Node) float64 {
-	rows, ok := c.sizes[n.GetTriple()]
-	if !ok {
-		rows = c.Rows(n)
-		c.sizes[n.GetTriple()] = rows
+// narrower returns the domain of a variable that two relations bind.
+func narrower(a, b float64) float64 { return cmp.Or(min(a, b), a, b) }
+
+// domainIn returns about how many terms a variable takes in n if that is a triple pattern, and otherwise 0.
+func (c *compiler) domainIn(n *algebrav1.Node, name string) float64 {
+	if n.GetTriple() == nil {
+		return 0
 	}
-	return rows
+	place := slices.IndexFunc(algebra.Slots(n), func(slot *algebrav1.Slot) bool { return slot.GetVariable() == name })
+	return c.distinctIn(n, index.Place(place))
 }
 
-// joinedRows estimates the rows of left joined to right, which n compiled to.
-func joinedRows(n *algebrav1.Node, left, right *relation) float64 {
-	switch estimate := float64(n.GetEstimatedRows()); {
-	case estimate > 0:
-		return estimate
-	case len(left.vars.Only(right.vars)) == 0:
-		return left.rows * right.rows
-	default:
-		return left.rows
+// figure names something that the context was asked of a triple pattern: a place's distinct terms, or its size.
+type figure struct {
+	triple *algebrav1.Triple
+	place  index.Place
+	size   bool
+}
+
+func (c *compiler) ask(f figure, answer func() float64) float64 {
+	if _, ok := c.figures[f]; !ok {
+		c.figures[f] = answer()
 	}
+	return c.figures[f]
+}
+
+func (c *compiler) size(n *algebrav1.Node) float64 {
+	return c.ask(figure{triple: n.GetTriple(), size: true}, func() float64 { return c.Rows(n) })
+}
+
+func (c *compiler) distinctIn(n *algebrav1.Node, place index.Place) float64 {
+	if c.Distinct == nil {
+		return c.size(n)
+	}
+	return c.ask(figure{triple: n.GetTriple(), place: place}, func() float64 { return min(c.size(n), c.Distinct(n, place, c.size(n))) })
 }

@@ -64,7 +64,7 @@ func (c *compiler) join(inputs []*algebrav1.Node, outer keys) *relation {
 		return r
 	}
 	if !c.Ordered {
-		inputs = c.bySize(inputs, slices.Collect(maps.Keys(outer)))
+		inputs = c.bySize(inputs, outer)
 	}
 	left := c.node(inputs[0], outer)
 	for _, input := range inputs[1:] {
@@ -78,7 +78,7 @@ func (c *compiler) join(inputs []*algebrav1.Node, outer keys) *relation {
 		out, on := merge(left, right, probed)
 		out.from = left.from + "\nJOIN " + right.from + " ON " + conjunction(on)
 		out.where = slices.Concat(left.where, right.where)
-		out.rows = joinedRows(input, left, right)
+		out.rows = c.joinedRows(left, input)
 		left = out
 	}
 	return left
@@ -119,11 +119,11 @@ func (c *compiler) leftJoin(op *algebrav1.LeftJoin, outer keys) *relation {
 		on = append(on, c.condition(op.GetCondition(), out, true, false))
 	}
 	for name, b := range out.bindings {
-		out.bindings[name] = binding{b.sql, left.certain(name)}
+		out.bindings[name] = binding{b.sql, left.certain(name), left.bindings[name].domain}
 	}
 	out.from = left.from + "\nLEFT JOIN " + right.from + " ON " + conjunction(on)
 	out.where = left.where
-	out.rows = max(left.rows, float64(op.GetRight().GetEstimatedRows()))
+	out.rows = max(left.rows, c.joinedRows(left, op.GetRight()))
 	return out
 }
 
@@ -171,7 +171,5 @@ func (c *compiler) distinct(r *relation) *relation {
 		r.rows = 1
 		return c.enclose(r, " LIMIT 1")
 	}
-	out := c.subquery("SELECT DISTINCT"+strings.TrimPrefix(r.selectSQL(r.columns(r.vars)), "SELECT"), r.vars, r.certain)
-	out.rows = r.rows
-	return out
+	return c.standIn(r, "SELECT DISTINCT"+strings.TrimPrefix(r.selectSQL(r.columns(r.vars)), "SELECT"))
 }

@@ -24,6 +24,8 @@ type relation struct {
 type binding struct {
 	sql     string
 	certain bool
+	// domain is about how many terms its values are drawn from, or 0 if that is not known.
+	domain float64
 }
 
 // keys has, for some variables, the SQL for the id that an outer row binds them to.
@@ -42,13 +44,20 @@ func (r *relation) bind(name string, b binding) {
 
 func (r *relation) certain(name string) bool { return r.bindings[name].certain }
 
+// narrow notes that a variable's values are also drawn from so many terms.
+func (r *relation) narrow(name string, domain float64) {
+	b := r.bindings[name]
+	b.domain = narrower(b.domain, domain)
+	r.bindings[name] = b
+}
+
 // bindColumn binds a variable to a table's column, or compares the two if it is bound already.
 func (r *relation) bindColumn(name, column string, outer keys) {
 	if earlier, ok := r.bindings[name]; ok {
 		r.where = append(r.where, column+" = "+earlier.sql)
 		return
 	}
-	r.bind(name, binding{column, true})
+	r.bind(name, binding{sql: column, certain: true})
 	if key, ok := outer[name]; ok {
 		r.where = append(r.where, column+" = "+key)
 	}
@@ -99,15 +108,23 @@ func (c *compiler) subquery(sql string, vars algebra.Vars, certain func(string) 
 	alias := c.alias("t")
 	r := newRelation("(" + sql + ") " + alias)
 	for i, name := range vars {
-		r.bind(name, binding{alias + ".c" + strconv.Itoa(i), certain(name)})
+		r.bind(name, binding{sql: alias + ".c" + strconv.Itoa(i), certain: certain(name)})
 	}
 	return r
 }
 
 // enclose returns r as a subquery, with something after its WHERE clause.
 func (c *compiler) enclose(r *relation, suffix string) *relation {
-	out := c.subquery(r.selectSQL(r.columns(r.vars))+suffix, r.vars, r.certain)
+	return c.standIn(r, r.selectSQL(r.columns(r.vars))+suffix)
+}
+
+// standIn returns a relation over a SELECT of r's columns, with r's estimates.
+func (c *compiler) standIn(r *relation, sql string) *relation {
+	out := c.subquery(sql, r.vars, r.certain)
 	out.rows = r.rows
+	for name, b := range r.bindings {
+		out.narrow(name, b.domain)
+	}
 	return out
 }
 
@@ -123,13 +140,14 @@ func merge(left, right *relation, probed bool) (*relation, []string) {
 		case !shared:
 			out.bind(name, r)
 		case l.certain && r.certain:
+			out.narrow(name, r.domain)
 			if !probed {
 				conditions = append(conditions, r.sql+" = "+l.sql)
 			}
 		default:
 			conditions = append(conditions, "("+r.sql+" = "+l.sql+") IS NOT FALSE")
 			if !l.certain {
-				out.bind(name, binding{"COALESCE(" + l.sql + ", " + r.sql + ")", r.certain})
+				out.bind(name, binding{sql: "COALESCE(" + l.sql + ", " + r.sql + ")", certain: r.certain})
 			}
 		}
 	}

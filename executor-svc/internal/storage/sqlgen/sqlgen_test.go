@@ -67,8 +67,11 @@ func TestGolden(t *testing.T) {
 		"probe":          {plan: algebra.Join(threeRows("a"), pattern("?a 1000 ?b"), pattern("?b 1000 5"))},
 		"hash":           {plan: algebra.Join(pattern("?a 1000 ?b"), pattern("?b 2000 ?c"))},
 		"hash-estimated": {plan: algebra.Join(threeRows("a"), expecting(5000, pattern("?b 1000 ?a")), pattern("?b 2000 ?c"))},
-		"hash-sharded":   {algebra.Join(threeRows("a"), pattern("?a 1000 ?b")), func(c *Context) { c.Sharded = true }},
-		"unordered":      {algebra.Join(pattern("?b 20 ?c"), pattern("?a 1000 ?b"), threeRows("a")), func(c *Context) { c.Ordered = false }},
+		"hash-fan-out": {algebra.Join(threeRows("a"), pattern("?b 5000 ?a"), pattern("?b 2000 ?c")), func(c *Context) {
+			c.Distinct = func(_ *algebrav1.Node, place index.Place, rows float64) float64 { return []float64{rows, 1, 10}[place] }
+		}},
+		"hash-sharded": {algebra.Join(threeRows("a"), pattern("?a 1000 ?b")), func(c *Context) { c.Sharded = true }},
+		"unordered":    {algebra.Join(pattern("?b 20 ?c"), pattern("?a 1000 ?b"), threeRows("a")), func(c *Context) { c.Ordered = false }},
 		"optional": {plan: algebra.LeftJoin(threeRows("a"), algebra.Join(pattern("?a 1000 ?b"), threeRows("b", "c")),
 			not(algebra.Call(algebrav1.Function_FUNCTION_SAME_TERM, a, b)))},
 		"union": {plan: algebra.Join(threeRows("a"), algebra.Union(pattern("?a ?b ?c"), pattern("?c ?b ?a")))},
@@ -140,6 +143,7 @@ func TestPostgreSQLJoinsAsItIsTold(t *testing.T) {
 	chain := make([]*algebrav1.Node, maxLeaves)
 	for i := range chain {
 		chain[i] = pattern(fmt.Sprintf("?v%d %d ?v%d", i, []int{1000, 1e6}[i%2], i+1))
+		chain[i].EstimatedRows = 1000
 	}
 	plan := algebra.Join(chain...)
 	statement := Select(sized(), plan, algebra.Vars{"v0"})

@@ -19,6 +19,9 @@ type Context struct {
 	Table func(id int32) (columns [][]value.ID, rows int)
 	// Rows returns about how many quads match a triple pattern's constants.
 	Rows func(triple *algebrav1.Node) float64
+	// Distinct returns about how many terms those matches, which are so many rows, have in a place. If it is nil, each
+	// has its own.
+	Distinct func(triple *algebrav1.Node, place index.Place, rows float64) float64
 	// Ordered is whether joins run in the order of their inputs. Otherwise the inputs' sizes decide.
 	Ordered bool
 	// Sharded is whether the blocks are on other servers, which makes a probe cost a round trip.
@@ -45,7 +48,7 @@ const Settings = `SELECT set_config('join_collapse_limit', '1', true), set_confi
 
 // Select returns the statement for those of the needed variables that n may bind. [Supports] must hold for n.
 func Select(ctx Context, n *algebrav1.Node, need algebra.Vars) *Statement {
-	c := &compiler{Context: ctx, sizes: map[*algebrav1.Triple]float64{}}
+	c := &compiler{Context: ctx, figures: map[figure]float64{}}
 	r := c.node(n, nil)
 	columns := need.Only(r.vars)
 	return &Statement{SQL: r.selectSQL(r.expressions(columns)), Args: c.args, Columns: columns}
@@ -56,8 +59,8 @@ type compiler struct {
 	Context
 	args    []any
 	aliases int
-	// sizes has what Rows has returned.
-	sizes map[*algebrav1.Triple]float64
+	// figures has what Rows and Distinct have returned.
+	figures map[figure]float64
 	// correlated is whether the node at hand runs once for each row of another.
 	correlated bool
 }

@@ -27,7 +27,7 @@ func (c *compiler) table(t *algebrav1.Table, outer keys) *relation {
 		values[i] = int64s(columns[i][:rows])
 		column := alias + ".c" + strconv.Itoa(i)
 		if slices.Contains(columns[i][:rows], value.None) {
-			r.bind(name, binding{"NULLIF(" + column + ", 0)", false})
+			r.bind(name, binding{sql: "NULLIF(" + column + ", 0)"})
 			continue
 		}
 		r.bindColumn(name, column, outer)

@@ -118,6 +118,7 @@ func (c *compiler) triple(n *algebrav1.Node, outer keys) *relation {
 	for place, slot := range slots {
 		if name := slot.GetVariable(); name != "" {
 			r.bindColumn(name, columns[place], outer)
+			r.narrow(name, c.distinctIn(n, index.Place(place)))
 		} else if slot != nil && strings.HasPrefix(columns[place], alias) {
 			r.where = append(r.where, columns[place]+" = "+c.scalar(int64(ids[place])))
 		}
