@@ -15,8 +15,8 @@ func TestTheViewSurvivesADumpAndRestore(t *testing.T) {
 	server.SQL(roles + `; CREATE SCHEMA rosie AUTHORIZATION tenant`)
 	s := serve(t, strings.Replace(server.DSN(), "rosie@", "tenant@", 1))
 	check(t, s.load(items("a", 0, large)))
-	server.SQL(`CREATE TABLE orders AS SELECT i AS total, 'x:a' || i AS customer FROM generate_series(1, 3) i;
-		CREATE VIEW named_orders AS
+	server.SQL(`CREATE TABLE public.orders AS SELECT i AS total, 'x:a' || i AS customer FROM generate_series(1, 3) i;
+		CREATE VIEW public.named_orders AS
 			SELECT total, object AS name FROM orders JOIN rosie.triples ON subject = customer WHERE predicate = 'x:name';
 		GRANT USAGE ON SCHEMA rosie TO analyst; GRANT SELECT ON rosie.triples, named_orders TO analyst`)
 	check(t, s.update(`DELETE DATA { <x:a2> <x:name> "a 2" } ; INSERT DATA { <x:a2> <x:name> "two" ; <x:size> 1.50 }`))

@@ -104,7 +104,7 @@ func TestOnCitus(t *testing.T) {
 	wantValue(t, system, `SELECT (COUNT(DISTINCT ?s) AS ?n) { SELECT ?s { ?s <urn:label> ?l FILTER regex(?l, "00$") } LIMIT 100 }`, 100)
 
 	schema := system.Postgres.Schema
-	coordinator.SQL(`CREATE TABLE wanted AS SELECT 'urn:i' || i AS iri FROM generate_series(8, 11) i;
+	coordinator.SQL(`CREATE TABLE public.wanted AS SELECT 'urn:i' || i AS iri FROM generate_series(8, 11) i;
 		CREATE ROLE analyst; GRANT USAGE ON SCHEMA ` + schema + ` TO analyst; GRANT SELECT ON wanted, ` + schema + `.triples TO analyst`)
 	wantSQL(t, coordinator, `SET ROLE analyst; SELECT count(*) FROM `+schema+`.triples`, "96030")
 	wantSQL(t, coordinator, `SET ROLE analyst; SELECT string_agg(object, ' ' ORDER BY object) FROM wanted, `+schema+`.triples_about(iri)
@@ -143,7 +143,7 @@ func TestOnCitus(t *testing.T) {
 func TestAQueryOnCitusSeesOneState(t *testing.T) {
 	t.Parallel()
 	coordinator, _ := startCitus(t)
-	system := harness.Start(t, harness.Options{Postgres: coordinator.DSN(), Split: true, Replicas: 2, Flags: []string{"--tiny-blocks"}})
+	system := harness.Start(t, harness.Options{Postgres: coordinator.DSN(), Split: true, Replicas: 2, Env: []string{"ROSIE_TINY_BLOCKS=true"}})
 	load(system, items(0, 10)).Must()
 	db, done := system.Client(), make(chan struct{})
 	go func() {

@@ -31,6 +31,14 @@ func (r *relation) domains() domains {
 	return d
 }
 
+func (k keys) domains() domains {
+	d := make(domains, len(k))
+	for name := range k {
+		d[name] = 0
+	}
+	return d
+}
+
 func (d domains) has(name string) bool {
 	_, ok := d[name]
 	return ok
@@ -53,6 +61,30 @@ func (c *compiler) joinedRows(left *relation, n *algebrav1.Node) float64 {
 	}
 	_, each := c.estimate(n, left.domains())
 	return left.rows * each
+}
+
+// prefersSecond reports whether a join had better start from its second input. The first result is the same either way.
+func (c *compiler) prefersSecond(first, second *algebrav1.Node, outer keys) bool {
+	cost := func(a, b *algebrav1.Node) float64 {
+		bound := outer.domains()
+		work, rows := c.estimate(a, bound)
+		once, _ := c.estimate(b, bound)
+		c.extend(bound, a)
+		each, _ := c.estimate(b, bound)
+		if c.correlated {
+			return work + rows*each
+		}
+		return work + min(rows*each, once+rows)
+	}
+	const margin = 2
+	return margin*cost(second, first) < cost(first, second)
+}
+
+// extend adds the variables that n certainly binds.
+func (c *compiler) extend(bound domains, n *algebrav1.Node) {
+	for _, name := range algebra.ScopeOf(n).Certain {
+		bound[name] = narrower(bound[name], c.domainIn(n, name))
+	}
 }
 
 // estimate returns the work to evaluate n once, with keys for some variables, and the number of solutions.
@@ -89,9 +121,7 @@ func (c *compiler) estimate(n *algebrav1.Node, bound domains) (work, rows float6
 		} else if n.GetLeftJoin() != nil {
 			rows *= max(1, eachRows)
 		}
-		for _, name := range algebra.ScopeOf(input).Certain {
-			inner[name] = narrower(inner[name], c.domainIn(input, name))
-		}
+		c.extend(inner, input)
 	}
 	return work, rows
 }
@@ -120,10 +150,7 @@ func (c *compiler) estimateTriple(n *algebrav1.Node, bound domains) (work, rows 
 // bySize orders the inputs of a join that no planner has ordered. The next is one that shares a variable with those
 // before it if there is one, and of those the one that is expected to give the fewest rows.
 func (c *compiler) bySize(inputs []*algebrav1.Node, outer keys) (ordered []*algebrav1.Node) {
-	bound := domains{}
-	for name := range outer {
-		bound[name] = 0
-	}
+	bound := outer.domains()
 	for rest := slices.Clone(inputs); len(rest) > 0; {
 		var next, nextApart int
 		var nextRows float64
@@ -138,9 +165,7 @@ func (c *compiler) bySize(inputs []*algebrav1.Node, outer keys) (ordered []*alge
 			}
 		}
 		n := rest[next]
-		for _, name := range algebra.ScopeOf(n).Certain {
-			bound[name] = narrower(bound[name], c.domainIn(n, name))
-		}
+		c.extend(bound, n)
 		ordered, rest = append(ordered, n), slices.Delete(rest, next, next+1)
 	}
 	return ordered

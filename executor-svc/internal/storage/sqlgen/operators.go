@@ -65,6 +65,10 @@ func (c *compiler) join(inputs []*algebrav1.Node, outer keys) *relation {
 	}
 	if !c.Ordered {
 		inputs = c.bySize(inputs, outer)
+	} else if len(inputs) > 1 && c.prefersSecond(inputs[0], inputs[1], outer) {
+		// The planner's estimate for the two goes with whichever comes second.
+		first := &algebrav1.Node{Op: inputs[0].GetOp(), EstimatedRows: inputs[1].GetEstimatedRows()}
+		inputs = slices.Concat([]*algebrav1.Node{inputs[1], first}, inputs[2:])
 	}
 	left := c.node(inputs[0], outer)
 	for _, input := range inputs[1:] {

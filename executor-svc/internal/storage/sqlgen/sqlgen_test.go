@@ -65,6 +65,7 @@ func TestGolden(t *testing.T) {
 		adjust func(*Context)
 	}{
 		"probe":          {plan: algebra.Join(threeRows("a"), pattern("?a 1000 ?b"), pattern("?b 1000 5"))},
+		"probe-first":    {plan: algebra.Join(pattern("?a 1000 ?b"), pattern("?b 10 ?c"))},
 		"hash":           {plan: algebra.Join(pattern("?a 1000 ?b"), pattern("?b 2000 ?c"))},
 		"hash-estimated": {plan: algebra.Join(threeRows("a"), expecting(5000, pattern("?b 1000 ?a")), pattern("?b 2000 ?c"))},
 		"hash-fan-out": {algebra.Join(threeRows("a"), pattern("?b 5000 ?a"), pattern("?b 2000 ?c")), func(c *Context) {

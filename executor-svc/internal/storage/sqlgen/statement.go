@@ -22,7 +22,7 @@ type Context struct {
 	// Distinct returns about how many terms those matches, which are so many rows, have in a place. If it is nil, each
 	// has its own.
 	Distinct func(triple *algebrav1.Node, place index.Place, rows float64) float64
-	// Ordered is whether joins run in the order of their inputs. Otherwise the inputs' sizes decide.
+	// Ordered is whether joins run in the order of their inputs, but for the first two. Otherwise the inputs' sizes decide.
 	Ordered bool
 	// Sharded is whether the blocks are on other servers, which makes a probe cost a round trip.
 	Sharded bool
