@@ -117,8 +117,9 @@ func TestPostgreSQLStopsAtTheDeadlineWithoutACancelRequest(t *testing.T) {
 	check(t, serve(t, server.DSN()).load(items("a", 0, 500)))
 	s := serve(t, p.dsn+"&application_name=hasty", "--query-timeout", "2s", "--strategy", "sql")
 	const (
-		endless = "SELECT (COUNT(*) AS ?n) { ?a <x:name> [] . ?b <x:name> [] . ?c <x:name> [] . ?d <x:name> [] . ?e <x:name> [] " +
-			"FILTER(?a != ?b || ?c != ?d || ?e != ?a) }"
+		// No row passes the filter, so PostgreSQL never pauses to hand some over.
+		endless = "SELECT (COUNT(*) AS ?n) { ?a <x:name> [] . ?b <x:name> [] . ?c <x:name> [] . ?d <x:name> [] . ?e <x:name> ?name " +
+			"FILTER(sameTerm(?a, ?name) || sameTerm(?b, ?name) || sameTerm(?c, ?name) || sameTerm(?d, ?name)) }"
 		working = `SELECT count(*) FROM pg_stat_activity
 			WHERE application_name = 'hasty' AND state = 'active' AND backend_type = 'client backend' AND query_start < now() - interval '0.3 s'`
 	)
