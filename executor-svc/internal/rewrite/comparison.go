@@ -74,7 +74,7 @@ func restrictedObjects(n *algebrav1.Node, condition *algebrav1.Expression) (*alg
 
 // extremes rewrites the pattern of EXISTS { ?b :when ?u FILTER(?u > ?t) }, where ?t is an outer variable: some ?u passes
 // just if the greatest does. There is a greatest for each class of values, since a date is not above or below a number.
-// The comparison must be the only condition that reads outer variables: with ?b != ?a too, the greatest may be ruled out.
+// With another condition on outer variables, such as ?b != ?a, the greatest may be ruled out, so it is only tried first.
 func (r *Rewriter) extremes(pattern *algebrav1.Node, outer algebra.Vars) *algebrav1.Node {
 	right, condition, ok := SemiJoin(pattern, outer)
 	if !ok || condition == nil || !algebra.Repeatable(pattern) {
@@ -83,23 +83,42 @@ func (r *Rewriter) extremes(pattern *algebrav1.Node, outer algebra.Vars) *algebr
 	scope := algebra.ScopeOf(right)
 	shared, own := scope.Possible.Only(outer), scope.Possible.Without(outer)
 	independent, correlated := algebra.SplitConditions(condition, scope.Certain.With(own...))
-	if len(correlated) != 1 || !shared.Within(scope.Certain) || algebra.ExistsPatterns(correlated[0]) != nil {
+	comparison := inequalityAmong(correlated, own)
+	if comparison == nil || !shared.Within(scope.Certain) {
 		return pattern
 	}
-	comparison := oriented(correlated[0], func(e *algebrav1.Expression) bool {
-		vars := algebra.ExpressionVariables(e)
-		return len(vars) > 0 && vars.Within(own)
-	})
 	function, arguments := comparison.GetCall().GetFunction(), comparison.GetCall().GetArguments()
-	if comparison == nil || function == algebrav1.Function_FUNCTION_EQUAL || algebra.ExpressionVariables(arguments[1]).Meets(own) {
-		return pattern
+	least := function == algebrav1.Function_FUNCTION_LESS || function == algebrav1.Function_FUNCTION_LESS_OR_EQUAL
+	right = algebra.Filter(right, algebra.And(independent...))
+	if len(correlated) > 1 {
+		if len(shared) > 0 || slices.ContainsFunc(correlated, func(e *algebrav1.Expression) bool { _, _, ok := algebra.Equality(e); return ok }) {
+			return pattern
+		}
+		sorted := &algebrav1.OrderBy{Input: right, Keys: []*algebrav1.OrderKey{{Expression: arguments[0], Descending: !least}}}
+		return algebra.Filter(&algebrav1.Node{Op: &algebrav1.Node_OrderBy{OrderBy: sorted}}, algebra.And(correlated...))
 	}
 	extreme := &algebrav1.Aggregate{Variable: r.Fresh(), Function: algebrav1.SetFunction_SET_FUNCTION_MAX, Argument: arguments[0]}
-	if function == algebrav1.Function_FUNCTION_LESS || function == algebrav1.Function_FUNCTION_LESS_OR_EQUAL {
+	if least {
 		extreme.Function = algebrav1.SetFunction_SET_FUNCTION_MIN
 	}
 	class := r.Fresh()
-	classed := algebra.Extend(algebra.Filter(right, algebra.And(independent...)), class, algebra.Call(algebrav1.Function_FUNCTION_COMPARISON_CLASS, arguments[0]))
+	classed := algebra.Extend(right, class, algebra.Call(algebrav1.Function_FUNCTION_COMPARISON_CLASS, arguments[0]))
 	grouped := algebra.Project(algebra.Group(classed, shared.With(class), extreme), shared.With(extreme.GetVariable()))
 	return algebra.Filter(grouped, algebra.Call(function, algebra.Variable(extreme.GetVariable()), arguments[1]))
+}
+
+// inequalityAmong returns the first of some conditions that has "<" or its like between a value of some variables, which
+// it puts on the left, and one of others. It returns nil if there is none.
+func inequalityAmong(conditions []*algebrav1.Expression, own algebra.Vars) *algebrav1.Expression {
+	for _, e := range conditions {
+		comparison := oriented(e, func(e *algebrav1.Expression) bool {
+			vars := algebra.ExpressionVariables(e)
+			return len(vars) > 0 && vars.Within(own)
+		})
+		if call := comparison.GetCall(); call != nil && call.GetFunction() != algebrav1.Function_FUNCTION_EQUAL &&
+			algebra.ExistsPatterns(e) == nil && !algebra.ExpressionVariables(call.GetArguments()[1]).Meets(own) {
+			return comparison
+		}
+	}
+	return nil
 }

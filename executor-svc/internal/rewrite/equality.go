@@ -15,6 +15,10 @@ func resources(n *algebrav1.Node) algebra.Vars {
 	switch op := n.GetOp().(type) {
 	case *algebrav1.Node_Triple:
 		return algebra.SlotVariables([]*algebrav1.Slot{op.Triple.GetSubject(), op.Triple.GetPredicate(), op.Triple.GetGraph()})
+	case *algebrav1.Node_Path:
+		if leavesSubject(op.Path.GetExpression()) {
+			return algebra.SlotVariables([]*algebrav1.Slot{op.Path.GetSubject()})
+		}
 	case *algebrav1.Node_Join:
 		for _, input := range op.Join.GetInputs() {
 			vars = vars.With(resources(input)...)

@@ -63,6 +63,20 @@ func Nullable(path *algebrav1.PathExpression) bool {
 	}
 }
 
+// leavesSubject reports whether a path always begins at the subject of a triple.
+func leavesSubject(path *algebrav1.PathExpression) bool {
+	switch path.GetOperator() {
+	case algebrav1.PathOperator_PATH_OPERATOR_LINK, algebrav1.PathOperator_PATH_OPERATOR_NEGATED:
+		return true
+	case algebrav1.PathOperator_PATH_OPERATOR_SEQUENCE, algebrav1.PathOperator_PATH_OPERATOR_ONE_OR_MORE:
+		return leavesSubject(path.GetOperands()[0])
+	case algebrav1.PathOperator_PATH_OPERATOR_ALTERNATIVE:
+		return all(path.GetOperands(), leavesSubject)
+	default:
+		return false
+	}
+}
+
 // Predicates returns all the terms that a path names.
 func Predicates(path *algebrav1.PathExpression) []rdf.Term {
 	var terms []rdf.Term

@@ -90,15 +90,14 @@ func (r *Rewriter) filters(n *algebrav1.Node, outer algebra.Vars) *algebrav1.Nod
 	if filter == nil {
 		return n
 	}
-	input, resources := filter.GetInput(), resources(filter.GetInput())
+	input := filter.GetInput()
 	rules := []rule{fixedTerms, restrictedObjects}
 	if outer == nil {
 		// Under substitution, any variable may turn out to be a term.
 		rules = append(rules, sameVariable, r.unmatchedOptional, r.existsAsJoin)
 	}
 	var kept []*algebrav1.Expression
-	for _, condition := range algebra.Conjuncts(filter.GetCondition()) {
-		condition = equalityByID(disjunctionAsList(condition), resources)
+	for _, condition := range conjunctsOf(filter.GetCondition(), input) {
 		for i := 0; i < len(rules) && condition != nil; i++ {
 			input, condition = rules[i](input, condition)
 		}
