@@ -78,9 +78,15 @@ func assertComplete(t *testing.T, explanation *rosiev1.Explanation, patterns int
 	}
 	steps := explanation.GetSteps()
 	for _, step := range steps {
-		if !strings.Contains(strings.Join(step.GetSql(), ""), "SELECT") || step.ActualRows == nil ||
-			step.GetEstimatedRows() <= 0 || step.GetUpperBound() <= 0 || step.GetLowerBound() > step.GetUpperBound() {
-			t.Errorf("a step lacks its SQL, estimate, bounds or actual rows: %v", step)
+		if step.ActualRows == nil || step.GetEstimatedRows() <= 0 || step.GetUpperBound() <= 0 || step.GetLowerBound() > step.GetUpperBound() {
+			t.Errorf("a step lacks its estimate, bounds or actual rows: %v", step)
+		}
+		if strings.Contains(strings.Join(step.GetSql(), ""), "SELECT") == (explanation.GetStrategy() == rosiev1.Strategy_STRATEGY_ADAPTIVE) {
+			t.Errorf("every strategy but adaptive runs its joins as SQL, but a step has %q", step.GetSql())
+		}
+		if operators := step.GetOperators(); step.GetKind() != rosiev1.StepKind_STEP_KIND_PROBE && !step.GetAbandoned() &&
+			(len(operators) == 0 || operators[0].GetActualRows() != step.GetActualRows()) {
+			t.Errorf("a step's first operator does not have its rows: %v", step)
 		}
 	}
 	if len(steps) == 0 || steps[len(steps)-1].GetActualRows() != rows || explanation.GetRows() != rows {

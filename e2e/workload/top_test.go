@@ -9,9 +9,9 @@ import (
 	"github.com/rosie-sparql/rosie/e2e/internal/harness"
 )
 
-// Reading the index on values in order and stopping early must give what a whole sort does, also where the last row
-// falls among equal values of different types, or among values that differ past a double's precision.
-func TestTopFromTheIndexOnValues(t *testing.T) {
+// Scanning only a range of values and keeping only the first rows must give what a whole scan and sort do, also where the
+// last row falls among equal values of different types, or among values that differ past a double's precision.
+func TestTopOfARange(t *testing.T) {
 	db := harness.Start(t, harness.Options{}).Client()
 	load(t, db, func(w io.Writer) {
 		forms := []string{"%d", "%d.0", "%de0", `"%d"^^<http://www.w3.org/2001/XMLSchema#float>`, "%d.00000000000000000001", `"%d"`}
@@ -19,16 +19,20 @@ func TestTopFromTheIndexOnValues(t *testing.T) {
 			fmt.Fprintf(w, ":s%d :score "+forms[i%len(forms)]+" ; :part :p%d .\n", i, i/len(forms)%500, i%7)
 		}
 	})
-	for _, modifiers := range []string{"DESC(?v) ?s LIMIT 1", "DESC(?v) DESC(?s) LIMIT 333", "?v DESC(?s) OFFSET 70 LIMIT 25"} {
-		text := "SELECT ?s ?v { ?s :score ?v ; :part ?p FILTER(?v > 300 && ?p != :p3) } ORDER BY " + modifiers
-		want, err := try(t, db, request("sql", text))
-		if err != nil || len(want) == 0 {
-			t.Fatalf("%s gave %v, %v", text, want, err)
+	for _, test := range []struct {
+		order         string
+		offset, limit int
+	}{{"DESC(?v) ?s", 0, 1}, {"DESC(?v) DESC(?s)", 0, 333}, {"?v DESC(?s)", 70, 25}} {
+		const query = "SELECT ?s ?v { ?s :score ?v ; :part ?p FILTER(%s > 300 && ?p != :p3) } ORDER BY %s"
+		all, err := try(t, db, request("sql", fmt.Sprintf(query, "COALESCE(?v)", test.order)))
+		if err != nil || len(all) < 10_000 {
+			t.Fatalf("%s gave %d rows, %v", test.order, len(all), err)
 		}
-		assertRows(t, db, request("adaptive", text), want...)
-		explanation, err := db.Explain(t.Context(), request("adaptive", text), true)
-		if err != nil || !strings.Contains(explanation.String(), "dense_rank") {
-			t.Errorf("%s did not read the index in order: %v, %v", text, explanation, err)
+		r := request("adaptive", fmt.Sprintf(query+" OFFSET %d LIMIT %d", "?v", test.order, test.offset, test.limit))
+		assertRows(t, db, r, all[test.offset:][:test.limit]...)
+		explanation, err := db.Explain(t.Context(), r, true)
+		if err != nil || !strings.Contains(explanation.String(), `"Top"`) {
+			t.Errorf("%s sorted all its rows: %v, %v", r.Text, explanation, err)
 		}
 	}
 }
