@@ -25,6 +25,7 @@ import (
 	"io"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 
@@ -131,10 +132,38 @@ func (c *Client) Update(ctx context.Context, request Request) (*rosiev1.UpdateRe
 	return response, asError(err)
 }
 
-// Explain tells how a query would run or, with analyze, runs it and tells how it did.
+// Explain tells how a query or an update would run or, with analyze, runs it and tells how it did. An update is rolled
+// back. If the server ends an analyzed request, the [Error] has a short form of the profile so far.
 func (c *Client) Explain(ctx context.Context, request Request, analyze bool) (*rosiev1.Explanation, error) {
 	response, err := c.stub.Explain(ctx, &rosiev1.ExplainRequest{Query: request.query(), Analyze: analyze})
 	return response.GetExplanation(), asError(err)
+}
+
+// Profile is Explain with analyze, except that its [Error] has the whole profile so far, and has it also if ctx ends.
+func (c *Client) Profile(ctx context.Context, request Request) (*rosiev1.Explanation, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var last *rosiev1.Explanation
+	stream, err := c.stub.Profile(ctx, &rosiev1.ProfileRequest{Query: request.query()})
+	for err == nil {
+		var response *rosiev1.ProfileResponse
+		if response, err = stream.Recv(); err == nil {
+			last = response.GetExplanation()
+		}
+	}
+	if last != nil && !last.GetPartial() {
+		return last, nil
+	}
+	if errors.Is(err, io.EOF) {
+		err = broken("ended before the whole explanation")
+	}
+	failure := newError(err)
+	if failure.status.Code() == codes.Unimplemented && failure.Reason == "" {
+		// The server is older than this call.
+		return c.Explain(ctx, request, true)
+	}
+	failure.Explanation = last
+	return nil, failure
 }
 
 // Dump writes one snapshot to w. A nil request means the whole dataset as N-Quads.

@@ -8,6 +8,8 @@ import (
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
 // Error is a failed call. [status.Code] works on it, and it matches the errors of package context.
@@ -20,9 +22,11 @@ type Error struct {
 	Line, Column int
 	// Limit names the server's setting that was exceeded, if one was.
 	Limit string
-	// RetryAfter is more than 0 if the server's queue was full. Nothing was done then, so a write too can be sent again
-	// after this time.
+	// RetryAfter is more than 0 if the server's queue or memory was full. Nothing was changed then, so a write too can be
+	// sent again after this time.
 	RetryAfter time.Duration
+	// Explanation is the profile so far of an analyzed request, if there is one.
+	Explanation *rosiev1.Explanation
 
 	status *status.Status
 }
@@ -43,9 +47,15 @@ func asError(err error) error {
 	if err == nil {
 		return nil
 	}
+	return newError(err)
+}
+
+func newError(err error) *Error {
 	e := &Error{status: status.Convert(err)}
 	for _, detail := range e.status.Details() {
 		switch info := detail.(type) {
+		case *rosiev1.Explanation:
+			e.Explanation = info
 		case *errdetails.RetryInfo:
 			e.RetryAfter = info.GetRetryDelay().AsDuration()
 		case *errdetails.ErrorInfo:

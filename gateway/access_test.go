@@ -102,7 +102,7 @@ func TestEveryRPCChecksKeys(t *testing.T) {
 			switch name := method[strings.LastIndex(method, "/")+1:]; {
 			case strings.HasPrefix(method, "/grpc.health."):
 				want = let
-			case slices.Contains([]string{"Query", "Explain", "Dump", "GetStatistics", "ServerReflectionInfo"}, name):
+			case slices.Contains([]string{"Query", "Explain", "Profile", "Dump", "GetStatistics", "ServerReflectionInfo"}, name):
 				want = caller.read
 			case name == "ListQueries" || name == "CancelQuery":
 				want = caller.manage

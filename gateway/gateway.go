@@ -47,7 +47,7 @@ func Run(ctx context.Context, config Config) error {
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return rpc.Serve(ctx, endpoint, func(s grpc.ServiceRegistrar) { grpcapi.Register(s, c) })
+		return rpc.Serve(ctx, endpoint, func(s grpc.ServiceRegistrar) { grpcapi.Register(s, c, policy) })
 	})
 	group.Go(func() error { return serveHTTP(ctx, config, httpapi.New(c, policy)) })
 	if len(config.Load) > 0 {

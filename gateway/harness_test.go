@@ -100,11 +100,11 @@ func (f *fakeExecutor) Execute(request *executorv1.ExecuteRequest, stream execut
 	return stream.Send(&executorv1.ExecuteResponse{Rows: builder.Take(), Summary: summary})
 }
 
-func (f *fakeExecutor) Explain(_ context.Context, request *executorv1.ExplainRequest) (*executorv1.ExplainResponse, error) {
+func (f *fakeExecutor) Explain(request *executorv1.ExplainRequest, stream executorv1.ExecutorService_ExplainServer) error {
 	if f.explanation != nil {
-		return &executorv1.ExplainResponse{Explanation: f.explanation}, nil
+		return stream.Send(&executorv1.ExplainResponse{Explanation: f.explanation})
 	}
-	return &executorv1.ExplainResponse{Explanation: &rosiev1.Explanation{Analyzed: request.GetAnalyze()}}, nil
+	return stream.Send(&executorv1.ExplainResponse{Explanation: &rosiev1.Explanation{Analyzed: request.GetAnalyze()}})
 }
 
 func quadsOf(batch *algebrav1.Rows) (quads []rdf.Quad) {
@@ -124,13 +124,13 @@ func within(graphs *algebrav1.Graphs) func(rdf.Quad) bool {
 	}
 }
 
-func (f *fakeExecutor) Update(_ context.Context, request *executorv1.UpdateRequest) (*executorv1.UpdateResponse, error) {
+func (f *fakeExecutor) Update(request *executorv1.UpdateRequest, stream executorv1.ExecutorService_UpdateServer) error {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
 	outcome := &rosiev1.UpdateResponse{}
 	for _, operation := range request.GetUpdate().GetOperations() {
 		if operation.GetLoad() != nil {
-			return nil, errors.New("a LOAD reached the executor")
+			return errors.New("a LOAD reached the executor")
 		}
 		before := len(f.quads)
 		f.quads = slices.DeleteFunc(f.quads, within(operation.GetClear()))
@@ -140,7 +140,7 @@ func (f *fakeExecutor) Update(_ context.Context, request *executorv1.UpdateReque
 			outcome.Inserted += uint64(batch.GetCount())
 		}
 	}
-	return &executorv1.UpdateResponse{Outcome: outcome}, nil
+	return stream.Send(&executorv1.UpdateResponse{Outcome: outcome})
 }
 
 func (f *fakeExecutor) Load(stream executorv1.ExecutorService_LoadServer) error {

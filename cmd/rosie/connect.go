@@ -28,7 +28,7 @@ func connectionFlags(cmd *cobra.Command) *connection {
 	flags.StringVar(&c.key, "key", "", "the bearer `KEY`, if the server asks for one")
 	flags.BoolVar(&c.tls, "tls", false, "connect with TLS")
 	flags.StringVar(&c.authority, "tls-ca", "", "connect with TLS, trusting the authorities in this PEM `FILE` and not the system's")
-	flags.Uint8(busyFlag, exitLimit, "exit with this `CODE` if the server's queue is full, which is worth trying again")
+	flags.Uint8(busyFlag, exitLimit, "exit with this `CODE` if the server's queue or memory is full, which is worth trying again")
 	return c
 }
 

@@ -32,7 +32,7 @@ const exitCodesHelp = `Exit codes:
   3    the query, update or data is at fault
   4    the server is unavailable
   5    the key is missing, wrong or not enough
-  6    a limit or a timeout was reached; --busy-exit-code gives a full queue its own code
+  6    a limit or a timeout was reached; --busy-exit-code gives a busy server its own code
   130  interrupted`
 
 // busyFlag has to be asked for, because scripts count on exitLimit for a full queue.

@@ -48,14 +48,14 @@ func (e cannedExecutor) Execute(request *executorv1.ExecuteRequest, stream execu
 	return stream.Send(response)
 }
 
-func (cannedExecutor) Explain(_ context.Context, request *executorv1.ExplainRequest) (*executorv1.ExplainResponse, error) {
-	return &executorv1.ExplainResponse{Explanation: &rosiev1.Explanation{
+func (cannedExecutor) Explain(request *executorv1.ExplainRequest, stream executorv1.ExecutorService_ExplainServer) error {
+	return stream.Send(&executorv1.ExplainResponse{Explanation: &rosiev1.Explanation{
 		Algebra: algebra.FormatQuery(request.GetQuery()), Strategy: request.GetOptions().GetStrategy(), Analyzed: request.GetAnalyze(),
-	}}, nil
+	}})
 }
 
-func (cannedExecutor) Update(context.Context, *executorv1.UpdateRequest) (*executorv1.UpdateResponse, error) {
-	return &executorv1.UpdateResponse{Outcome: &rosiev1.UpdateResponse{Inserted: 1, Deleted: 2000}}, nil
+func (cannedExecutor) Update(_ *executorv1.UpdateRequest, stream executorv1.ExecutorService_UpdateServer) error {
+	return stream.Send(&executorv1.UpdateResponse{Outcome: &rosiev1.UpdateResponse{Inserted: 1, Deleted: 2000}})
 }
 
 // serveCanned starts a gateway on a cannedExecutor, and points the commands at it.

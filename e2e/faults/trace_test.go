@@ -136,6 +136,13 @@ func TestOneTraceAcrossThreeProcesses(t *testing.T) {
 				attribute(got, "rosie.rows.estimated").GetDoubleValue() != step.GetEstimatedRows() || step.GetEstimatedRows() == 0 {
 				t.Errorf("%s: step %d has %v and %v, and was explained as %v", root, i+1, round, got, step)
 			}
+			events := spans["rosie-executor step"][i].GetEvents()
+			if len(events) == 0 || !slices.EqualFunc(events, step.GetOperators(), func(event *tracev1.Span_Event, o *rosiev1.Operator) bool {
+				return event.GetName() == o.GetName() && attribute(event.GetAttributes(), "rosie.operator.seconds") != nil &&
+					attribute(event.GetAttributes(), "rosie.rows.actual").GetIntValue() == int64(o.GetActualRows())
+			}) {
+				t.Errorf("%s: step %d has the events %v, and the operators %v", root, i+1, events, step.GetOperators())
+			}
 		}
 		all := slices.Concat(slices.Collect(maps.Values(spans))...)
 		for _, span := range all {

@@ -62,7 +62,7 @@ type Error struct {
 	Line, Column int
 	// Limit names the setting that was exceeded.
 	Limit string
-	// RetryAfter is set if the request was not begun, and may succeed as it is after this time.
+	// RetryAfter is set if the request has changed nothing, and may succeed as it is after this time.
 	RetryAfter time.Duration
 }
 

@@ -24,6 +24,7 @@ import (
 // Other calls, and all while tracing is on, take the usual way.
 type Memory struct {
 	*grpc.ClientConn
+	address net.Addr
 	// handlers has a func(grpc.ServerStream) error for each such method that is being served.
 	handlers sync.Map
 }
@@ -38,7 +39,7 @@ func InMemory() (Endpoint, *Memory) {
 	if err != nil {
 		panic(err) // Only a bad target or option fails, and these are fixed.
 	}
-	memory := &Memory{ClientConn: conn}
+	memory := &Memory{ClientConn: conn, address: listener.Addr()}
 	return Endpoint{Listener: listener, memory: memory}, memory
 }
 
@@ -71,6 +72,12 @@ func (m *Memory) NewStream(ctx context.Context, desc *grpc.StreamDesc, method st
 	handler, ok := found.(func(grpc.ServerStream) error)
 	if !ok {
 		return m.ClientConn.NewStream(ctx, desc, method, options...)
+	}
+	for _, option := range options {
+		// A caller that must not send a write twice learns from the peer that it has arrived.
+		if asked, ok := option.(grpc.PeerCallOption); ok {
+			asked.PeerAddr.Addr = m.address
+		}
 	}
 	call := &directCall{directEnd: directEnd{ctx}}
 	call.next, call.stop = iter.Pull(func(yield func(proto.Message) bool) {

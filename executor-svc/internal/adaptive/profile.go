@@ -63,7 +63,12 @@ func (p *Profile) change(do func()) {
 func (p *Profile) Restart() { p.change(func() { p.explanation.Steps, p.running = nil, nil }) }
 
 func (p *Profile) setGraph(first *plannerv1.PlanResponse) {
-	p.change(func() { p.explanation.Graph, p.explanation.Sequence = first.GetGraph(), first.GetSequence() })
+	p.change(func() {
+		// An update may have several patterns.
+		if len(p.explanation.GetSteps()) == 0 {
+			p.explanation.Graph, p.explanation.Sequence = first.GetGraph(), first.GetSequence()
+		}
+	})
 }
 
 // update changes the last step.

@@ -5,7 +5,6 @@ package adaptive
 import (
 	"cmp"
 	"context"
-	"time"
 
 	"go.opentelemetry.io/otel"
 
@@ -15,7 +14,6 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/physical"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/rewrite"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
@@ -87,12 +85,8 @@ const scratchBytes = 2 << 20
 
 // Do runs work as a request, once the process has memory for one more.
 func (s *Solver) Do(ctx context.Context, options *executorv1.Options, profile *Profile, work func(*Request) error) error {
-	scratch, start := min(scratchBytes, s.config.Memory/64), time.Now()
-	waited, err := s.memory.Await(ctx, scratch)
-	if waited {
-		wait.Report(ctx, wait.Memory, time.Since(start))
-	}
-	if err != nil {
+	scratch := min(scratchBytes, s.config.Memory/64)
+	if err := s.memory.Await(ctx, scratch); err != nil {
 		return err
 	}
 	defer s.memory.Release(scratch)

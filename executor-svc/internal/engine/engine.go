@@ -16,7 +16,6 @@ import (
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
-	"github.com/rosie-sparql/rosie/services/algebra"
 )
 
 // Engine is safe for concurrent use.
@@ -34,18 +33,6 @@ func (e *Engine) Query(ctx context.Context, query *algebrav1.Query, options *exe
 	}
 	last.Summary.Duration = durationpb.New(time.Since(start))
 	return send(last)
-}
-
-// Explain tells how a query would run or, with analyze, how it did.
-func (e *Engine) Explain(ctx context.Context, query *algebrav1.Query, options *executorv1.Options, analyze bool) (*rosiev1.Explanation, error) {
-	profile := adaptive.NewProfile(e.Solver.StrategyOf(options), algebra.FormatQuery(query), analyze)
-	last, err := e.read(ctx, query, options, profile, nil)
-	if err != nil {
-		return nil, err
-	}
-	explanation := profile.Explanation()
-	explanation.Rows = last.GetSummary().GetRows()
-	return explanation, nil
 }
 
 // read answers a query, and returns the last message without sending it. Until something is sent, the repository may

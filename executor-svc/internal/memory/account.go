@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
@@ -25,6 +26,10 @@ func NewProcess(limit int64) *Account { return &Account{limit: limit, setting: "
 
 // Query returns an account for one query, to be closed after it.
 func (a *Account) Query(limit int64) *Account {
+	// A query that would not fit even alone must meet its own limit first, or it would be told to try again.
+	if alone := a.limit - a.limit/32; a.limit > 0 && limit > alone {
+		return &Account{parent: a, limit: alone, setting: a.setting}
+	}
 	return &Account{parent: a, limit: limit, setting: "query-memory"}
 }
 
@@ -71,17 +76,20 @@ func (a *Account) Crowded() bool {
 	return a != nil && (a.limit > 0 && a.used.Load() > a.limit/2 || a.parent.Crowded())
 }
 
-// Await charges bytes, which are within the account's limit, once it has room for them. It reports whether it had to wait.
-func (a *Account) Await(ctx context.Context, bytes int64) (waited bool, err error) {
+// Await charges bytes, which are within the account's limit, once it has room for them.
+func (a *Account) Await(ctx context.Context, bytes int64) error {
+	if a.Charge(bytes) == nil {
+		return nil
+	}
+	defer wait.Begin(ctx, wait.Memory)()
 	for pause := time.Millisecond; a.Charge(bytes) != nil; pause = min(2*pause, 50*time.Millisecond) {
-		waited = true
 		select {
 		case <-ctx.Done():
-			return true, ctx.Err()
+			return ctx.Err()
 		case <-time.After(pause):
 		}
 	}
-	return waited, nil
+	return nil
 }
 
 type refusal struct{ by *Account }
@@ -90,7 +98,9 @@ func (r *refusal) Error() string { return r.Unwrap().Error() }
 
 func (r *refusal) Unwrap() error {
 	if r.by.parent == nil {
-		return fault.Limit(r.by.setting, "the queries that are running need more than the %d bytes of memory that they share", r.by.limit)
+		err := fault.Limit(r.by.setting, "the server is busy: the running queries need more than the %d bytes of memory that they share", r.by.limit)
+		err.RetryAfter = time.Second
+		return err
 	}
 	return fault.Limit(r.by.setting, "the query needs more than %d bytes of memory", r.by.limit)
 }

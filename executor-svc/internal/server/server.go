@@ -25,21 +25,54 @@ type Server struct {
 
 // Execute runs a query.
 func (s *Server) Execute(request *executorv1.ExecuteRequest, stream grpc.ServerStreamingServer[executorv1.ExecuteResponse]) error {
-	return pg.Deliver(stream.Context(), stream.Send, func(ctx context.Context, send func(*executorv1.ExecuteResponse) error) error {
-		return s.Engine.Query(ctx, request.GetQuery(), request.GetOptions(), send)
+	ctx, p := watch(stream.Context(), stream.Send, func(waits []*rosiev1.Wait, news bool) *executorv1.ExecuteResponse {
+		if !news {
+			return nil
+		}
+		return &executorv1.ExecuteResponse{Waits: waits}
 	})
+	defer p.finish()
+	return p.reportFailure(pg.Deliver(ctx, p.send, func(ctx context.Context, send func(*executorv1.ExecuteResponse) error) error {
+		return s.Engine.Query(ctx, request.GetQuery(), request.GetOptions(), func(response *executorv1.ExecuteResponse) error {
+			if response.GetSummary() != nil {
+				response.Waits = p.finish()
+			}
+			return send(response)
+		})
+	}))
 }
 
-// Explain plans a query.
-func (s *Server) Explain(ctx context.Context, request *executorv1.ExplainRequest) (*executorv1.ExplainResponse, error) {
-	explanation, err := s.Engine.Explain(ctx, request.GetQuery(), request.GetOptions(), request.GetAnalyze())
-	return &executorv1.ExplainResponse{Explanation: explanation}, err
+// Explain plans a query or an update.
+func (s *Server) Explain(request *executorv1.ExplainRequest, stream grpc.ServerStreamingServer[executorv1.ExplainResponse]) error {
+	profile := s.Engine.NewProfile(request)
+	ctx, p := watch(stream.Context(), stream.Send, func(waits []*rosiev1.Wait, _ bool) *executorv1.ExplainResponse {
+		explanation := profile.Explanation()
+		explanation.Partial, explanation.Waits = true, waits
+		return &executorv1.ExplainResponse{Explanation: explanation}
+	})
+	defer p.finish()
+	explanation, err := s.Engine.Explain(ctx, request, profile)
+	if err == nil {
+		explanation.Waits = p.finish()
+		err = p.send(&executorv1.ExplainResponse{Explanation: explanation})
+	}
+	return p.reportFailure(err)
 }
 
 // Update runs an update.
-func (s *Server) Update(ctx context.Context, request *executorv1.UpdateRequest) (*executorv1.UpdateResponse, error) {
+func (s *Server) Update(request *executorv1.UpdateRequest, stream grpc.ServerStreamingServer[executorv1.UpdateResponse]) error {
+	ctx, p := watch(stream.Context(), stream.Send, func(waits []*rosiev1.Wait, news bool) *executorv1.UpdateResponse {
+		if !news {
+			return nil
+		}
+		return &executorv1.UpdateResponse{Waits: waits}
+	})
+	defer p.finish()
 	outcome, err := s.Engine.Update(ctx, request.GetUpdate(), request.GetOptions())
-	return &executorv1.UpdateResponse{Outcome: outcome}, err
+	if err == nil {
+		err = p.send(&executorv1.UpdateResponse{Outcome: outcome, Waits: p.finish()})
+	}
+	return p.reportFailure(err)
 }
 
 // Load stores quads.

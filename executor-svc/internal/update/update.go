@@ -42,6 +42,19 @@ func Apply(request *adaptive.Request, writer index.Writer, update *algebrav1.Upd
 	return u.outcome, nil
 }
 
+// Plan plans the operations that have a pattern, all on one state, for a request that is only being explained.
+func Plan(request *adaptive.Request, reader index.Reader, update *algebrav1.Update) error {
+	u := &updater{Request: request}
+	for _, operation := range update.GetOperations() {
+		if modify := operation.GetModify(); modify != nil {
+			if err := u.modify(reader, modify); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
 func (u *updater) stage(operation *algebrav1.Operation) error {
 	switch op := operation.GetKind().(type) {
 	case *algebrav1.Operation_InsertData:
@@ -49,7 +62,7 @@ func (u *updater) stage(operation *algebrav1.Operation) error {
 	case *algebrav1.Operation_DeleteData:
 		return eachBatch(op.DeleteData, u.deleteData)
 	case *algebrav1.Operation_Modify:
-		return u.modify(op.Modify)
+		return u.modify(u.writer.Reader(), op.Modify)
 	case *algebrav1.Operation_Clear:
 		removed, err := u.writer.Clear(u.Ctx, op.Clear)
 		u.outcome.Deleted += removed
@@ -113,7 +126,7 @@ func (u *updater) require(graph rdf.Term, wanted bool) error {
 		return nil
 	})
 	switch {
-	case err != nil || exists == wanted || u.Profile.Dry():
+	case err != nil || exists == wanted:
 		return err
 	case exists:
 		return fault.New(fault.AlreadyExists, "the graph %s exists already", graph)
@@ -122,8 +135,8 @@ func (u *updater) require(graph rdf.Term, wanted bool) error {
 }
 
 // modify stages the quads of both templates. None takes effect before all are staged, so the pattern sees none of them.
-func (u *updater) modify(op *algebrav1.Modify) error {
-	e := u.Evaluate(u.writer.Reader(), nil)
+func (u *updater) modify(reader index.Reader, op *algebrav1.Modify) error {
+	e := u.Evaluate(reader, nil)
 	defer e.Close()
 	triples := slices.Concat(op.GetDelete(), op.GetInsert())
 	goal := &adaptive.Goal{

@@ -38,17 +38,17 @@ func TestWriteWaitsForAnExecutorAndIsSentOnce(t *testing.T) {
 			return listener.DialContext(ctx)
 		}),
 		// The executor is there from the second attempt on.
-		grpc.WithUnaryInterceptor(func(
-			ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption,
-		) error {
+		grpc.WithStreamInterceptor(func(
+			ctx context.Context, desc *grpc.StreamDesc, conn *grpc.ClientConn, method string, open grpc.Streamer, options ...grpc.CallOption,
+		) (grpc.ClientStream, error) {
 			defer attempts.Add(1)
-			return invoke(ctx, method, request, reply, conn, append(options, grpc.WaitForReady(attempts.Load() > 0))...)
+			return open(ctx, desc, conn, method, options...)
 		}))
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer conn.Close()
-	_, err = deliver(t.Context(), executorv1.NewExecutorServiceClient(conn).Update, &executorv1.UpdateRequest{})
+	_, err = deliver(t.Context(), (&Core{executor: executorv1.NewExecutorServiceClient(conn)}).updateCall(&job{}), &executorv1.UpdateRequest{})
 	if status.Code(err) != codes.Unavailable || received.Load() != 1 {
 		t.Errorf("the executor got the update %d times, and the caller %v", received.Load(), err)
 	}

@@ -38,6 +38,8 @@ type job struct {
 	timeout time.Duration
 	// summary is set by a query that ran to its end.
 	summary *rosiev1.QuerySummary
+	// waits is the executor's latest report of them.
+	waits []*rosiev1.Wait
 
 	// number is random, so that an id from one replica names nothing on another.
 	number  uint64
@@ -94,6 +96,7 @@ func (js *jobs) run(ctx context.Context, j *job, work func(context.Context) erro
 		defer js.places.Hold(&j.reader)()
 	case <-ctx.Done():
 		met()
+		j.waited = time.Since(j.arrived)
 		return ctx.Err()
 	}
 	j.waited = time.Since(j.arrived)

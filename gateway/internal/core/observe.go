@@ -66,10 +66,10 @@ func (c *Core) observe(ctx context.Context, j *job, err error) {
 	if slow := c.config.SlowQuery; slow <= 0 || took < slow || !j.isSPARQL() {
 		return
 	}
-	if !j.running.Load() {
-		j.waited = took
-	}
 	fields := []any{"id", j.id(), "kind", j.kind, "code", code, "duration", took, "queued", j.waited, "client", j.client}
+	for _, wait := range j.waits {
+		fields = append(fields, wait.GetKind()+"_wait", wait.GetDuration().AsDuration())
+	}
 	if s := j.summary; s != nil {
 		fields = append(fields, "rows", s.GetRows(), "steps", s.GetSteps(), "replans", s.GetReplans())
 	}

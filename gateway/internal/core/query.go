@@ -51,11 +51,11 @@ func (c *Core) Query(ctx context.Context, r *Request, sink Sink) error {
 		response, err := retry(ctx, func() (first *executorv1.ExecuteResponse, err error) {
 			stream, err = c.executor.Execute(ctx, request)
 			for err == nil && first.GetRows().GetCount() == 0 && first.GetSummary() == nil {
-				first, err = receive(stream)
+				first, err = receive(j, stream)
 			}
 			return first, err
 		})
-		for ; err == nil; response, err = receive(stream) {
+		for ; err == nil; response, err = receive(j, stream) {
 			table, err := rows.Open(response.GetRows(), len(variables))
 			if err != nil {
 				return err
@@ -76,26 +76,14 @@ func (c *Core) Query(ctx context.Context, r *Request, sink Sink) error {
 	})
 }
 
-func receive(stream executorv1.ExecutorService_ExecuteClient) (*executorv1.ExecuteResponse, error) {
+// receive returns the executor's next message, and notes the waits in it.
+func receive[M interface{ GetWaits() []*rosiev1.Wait }](j *job, stream interface{ Recv() (M, error) }) (M, error) {
 	response, err := stream.Recv()
 	if errors.Is(err, io.EOF) {
-		return nil, errCutShort
+		err = errCutShort
+	}
+	if waits := response.GetWaits(); len(waits) > 0 {
+		j.waits = waits
 	}
 	return response, err
-}
-
-// Explain plans a query, and with analyze runs it.
-func (c *Core) Explain(ctx context.Context, r *Request, analyze bool) (explanation *rosiev1.Explanation, err error) {
-	err = c.run(ctx, r.job(kindExplain), func(ctx context.Context) error {
-		query, err := c.parseQuery(ctx, r)
-		if err != nil {
-			return err
-		}
-		response, err := retry(ctx, func() (*executorv1.ExplainResponse, error) {
-			return c.executor.Explain(ctx, &executorv1.ExplainRequest{Query: query, Options: c.executorOptions(r), Analyze: analyze})
-		})
-		explanation = response.GetExplanation()
-		return err
-	})
-	return explanation, err
 }

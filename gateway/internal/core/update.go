@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"path"
 
+	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/rosie-sparql/rosie/gateway/internal/sparql"
@@ -20,7 +21,8 @@ import (
 
 // Update runs an update request. Once sent it is never tried again, since a failed call may yet have committed.
 func (c *Core) Update(ctx context.Context, r *Request) (outcome *rosiev1.UpdateResponse, err error) {
-	err = c.run(ctx, r.job(kindUpdate), func(ctx context.Context) error {
+	j := r.job(kindUpdate)
+	err = c.run(ctx, j, func(ctx context.Context) error {
 		update, err := parse(ctx, c, r, sparql.ParseUpdate)
 		if err != nil {
 			return err
@@ -32,8 +34,7 @@ func (c *Core) Update(ctx context.Context, r *Request) (outcome *rosiev1.UpdateR
 		if err := c.inlineLoads(ctx, update, c.config.Limits.MaxQuerySize-int64(len(r.Text))); err != nil {
 			return err
 		}
-		response, err := deliver(ctx, c.executor.Update, &executorv1.UpdateRequest{Update: update, Options: c.executorOptions(r)})
-		outcome = response.GetOutcome()
+		outcome, err = deliver(ctx, c.updateCall(j), &executorv1.UpdateRequest{Update: update, Options: c.executorOptions(r)})
 		return err
 	})
 	return outcome, err
@@ -41,13 +42,28 @@ func (c *Core) Update(ctx context.Context, r *Request) (outcome *rosiev1.UpdateR
 
 // Clear empties graphs.
 func (c *Core) Clear(ctx context.Context, client string, graphs *algebrav1.Graphs) (outcome *rosiev1.UpdateResponse, err error) {
-	err = c.run(ctx, &job{kind: kindUpdate, client: client}, func(ctx context.Context) error {
+	j := &job{kind: kindUpdate, client: client}
+	err = c.run(ctx, j, func(ctx context.Context) (err error) {
 		update := &algebrav1.Update{Operations: []*algebrav1.Operation{{Kind: &algebrav1.Operation_Clear{Clear: graphs}}}}
-		response, err := deliver(ctx, c.executor.Update, &executorv1.UpdateRequest{Update: update})
-		outcome = response.GetOutcome()
+		outcome, err = deliver(ctx, c.updateCall(j), &executorv1.UpdateRequest{Update: update})
 		return err
 	})
 	return outcome, err
+}
+
+// updateCall returns the executor's Update as a call with one response.
+func (c *Core) updateCall(j *job) func(context.Context, *executorv1.UpdateRequest, ...grpc.CallOption) (*rosiev1.UpdateResponse, error) {
+	return func(ctx context.Context, request *executorv1.UpdateRequest, options ...grpc.CallOption) (*rosiev1.UpdateResponse, error) {
+		stream, err := c.executor.Update(ctx, request, options...)
+		var response *executorv1.UpdateResponse
+		for err == nil && response.GetOutcome() == nil {
+			response, err = receive(j, stream)
+		}
+		if err == nil {
+			_, _ = stream.Recv() // Whatever the status is, the update has committed.
+		}
+		return response.GetOutcome(), err
+	}
 }
 
 const acceptRDF = "text/turtle, application/n-triples, application/trig, application/n-quads, " +

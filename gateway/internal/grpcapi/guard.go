@@ -18,6 +18,7 @@ import (
 var needs = map[string]access.Need{
 	rosiev1.RosieService_Query_FullMethodName:         access.Read,
 	rosiev1.RosieService_Explain_FullMethodName:       access.Read,
+	rosiev1.RosieService_Profile_FullMethodName:       access.Read,
 	rosiev1.RosieService_Dump_FullMethodName:          access.Read,
 	rosiev1.RosieService_GetStatistics_FullMethodName: access.Read,
 	rosiev1.RosieService_ListQueries_FullMethodName:   access.Manage,

@@ -13,8 +13,8 @@ import (
 )
 
 // Register serves rosie.v1, so that no request is read before the interceptors have let it in and the core has room
-// for it. It checks no keys itself: see Guard.
-func Register(registrar grpc.ServiceRegistrar, c *core.Core) {
+// for it. Guard checks the keys, except where the need depends on the request.
+func Register(registrar grpc.ServiceRegistrar, c *core.Core, policy *access.Policy) {
 	desc := rosiev1.RosieService_ServiceDesc
 	desc.Methods, desc.Streams = slices.Clone(desc.Methods), slices.Clone(desc.Streams)
 	for i, method := range desc.Methods {
@@ -42,7 +42,7 @@ func Register(registrar grpc.ServiceRegistrar, c *core.Core) {
 			return method.Handler(server, receivingStream{stream, r})
 		}
 	}
-	registrar.RegisterService(&desc, &service{core: c})
+	registrar.RegisterService(&desc, &service{core: c, policy: policy})
 }
 
 // receiver reads a call's one request. gRPC does not tell its size beforehand, so each is read as if it were large.

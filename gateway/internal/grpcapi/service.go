@@ -6,13 +6,15 @@ import (
 
 	"google.golang.org/grpc/peer"
 
+	"github.com/rosie-sparql/rosie/gateway/internal/access"
 	"github.com/rosie-sparql/rosie/gateway/internal/core"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
 type service struct {
 	rosiev1.UnimplementedRosieServiceServer
-	core *core.Core
+	core   *core.Core
+	policy *access.Policy
 }
 
 func clientOf(ctx context.Context) string {
@@ -36,15 +38,6 @@ func queryRequest(ctx context.Context, q *rosiev1.QueryRequest) *core.Request {
 func (s *service) Query(request *rosiev1.QueryRequest, stream rosiev1.RosieService_QueryServer) error {
 	ctx := stream.Context()
 	return s.core.Query(ctx, queryRequest(ctx, request), &answer{sender: sender{stream: stream, limits: s.core.Limits()}})
-}
-
-func (s *service) Explain(ctx context.Context, request *rosiev1.ExplainRequest) (*rosiev1.ExplainResponse, error) {
-	explanation, err := s.core.Explain(ctx, queryRequest(ctx, request.GetQuery()), request.GetAnalyze())
-	if err != nil {
-		return nil, err
-	}
-	fitExplanation(explanation)
-	return &rosiev1.ExplainResponse{Explanation: explanation}, nil
 }
 
 func (s *service) Update(ctx context.Context, u *rosiev1.UpdateRequest) (*rosiev1.UpdateResponse, error) {

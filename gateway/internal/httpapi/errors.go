@@ -46,14 +46,12 @@ var (
 		codes.Unavailable:        http.StatusServiceUnavailable,
 		codes.DeadlineExceeded:   http.StatusGatewayTimeout,
 	}
-	// Clients retry 429 by themselves, so it is kept for the one limit that waiting helps with.
 	limitStatuses = map[string]int{
-		"max-concurrent-queries": http.StatusTooManyRequests,
-		"max-query-size":         http.StatusRequestEntityTooLarge,
-		"max-term-size":          http.StatusRequestEntityTooLarge,
-		"max-decompressed-size":  http.StatusRequestEntityTooLarge,
-		"max-jsonld-size":        http.StatusRequestEntityTooLarge,
-		"stall-timeout":          http.StatusRequestTimeout,
+		"max-query-size":        http.StatusRequestEntityTooLarge,
+		"max-term-size":         http.StatusRequestEntityTooLarge,
+		"max-decompressed-size": http.StatusRequestEntityTooLarge,
+		"max-jsonld-size":       http.StatusRequestEntityTooLarge,
+		"stall-timeout":         http.StatusRequestTimeout,
 	}
 )
 
@@ -66,12 +64,24 @@ type problem struct {
 	Line     int    `json:"line,omitempty"`
 	Column   int    `json:"column,omitempty"`
 	Limit    string `json:"limit,omitempty"`
+	// Explanation is the profile so far of an analyzed request.
+	Explanation json.RawMessage `json:"explanation,omitempty"`
 }
 
 func problemOf(err error) problem {
-	s := fault.Status(err)
+	if explained, ok := errors.AsType[explainedError](err); ok {
+		p := problemOf(explained.error)
+		if explained.partial != nil {
+			p.Explanation, _ = messageJSON.Marshal(explained.partial) // The error matters more than the profile.
+		}
+		return p
+	}
+	s, busy := fault.Status(err), false
 	p := problem{Status: http.StatusInternalServerError, Detail: s.Message()}
 	for _, detail := range s.Details() {
+		if _, ok := detail.(*errdetails.RetryInfo); ok {
+			busy = true
+		}
 		if info, ok := detail.(*errdetails.ErrorInfo); ok {
 			metadata := info.GetMetadata()
 			p.Reason, p.Document, p.Limit = info.GetReason(), metadata["document"], metadata["limit"]
@@ -81,6 +91,9 @@ func problemOf(err error) problem {
 	}
 	if e, ok := errors.AsType[*protocolError](err); ok {
 		p.Status = e.status
+	} else if busy {
+		// Clients retry 429 by themselves, so it is kept for the limits that waiting helps with.
+		p.Status = http.StatusTooManyRequests
 	} else if status, ok := limitStatuses[p.Limit]; ok {
 		p.Status = status
 	} else if strings.HasSuffix(p.Limit, "timeout") {

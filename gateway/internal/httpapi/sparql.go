@@ -64,28 +64,10 @@ func serveUpdate(x *exchange, parameters url.Values) error {
 	return x.written(outcome)
 }
 
-func serveExplain(x *exchange) error {
-	parameters, err := x.operationParameters()
-	if err != nil {
-		return err
-	}
-	request, err := x.request(parameters, "query", "default-graph-uri", "named-graph-uri")
-	if err != nil {
-		return err
-	}
-	analyze, err := flag(parameters, "analyze")
-	if err != nil {
-		return err
-	}
-	explanation, err := x.core.Explain(x.r.Context(), request, analyze != nil && *analyze)
-	if err != nil {
-		return err
-	}
-	return x.json(explanation)
-}
+var messageJSON = protojson.MarshalOptions{EmitDefaultValues: true}
 
 func (x *exchange) json(message proto.Message) error {
-	body, err := protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(message)
+	body, err := messageJSON.Marshal(message)
 	if err != nil {
 		return err
 	}

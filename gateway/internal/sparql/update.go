@@ -1,11 +1,22 @@
 package sparql
 
 import (
+	"slices"
+
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
+
+// IsUpdate reports whether an update operation follows the prologue of a text. It does not check the rest.
+func IsUpdate(text string) bool {
+	first, err := parse(text, Options{Base: "urn:rosie:any/"}, func(p *parser) *string {
+		p.prologue()
+		return &p.token.symbol
+	})
+	return err == nil && slices.Contains([]string{"LOAD", "CLEAR", "DROP", "CREATE", "ADD", "COPY", "MOVE", "INSERT", "DELETE", "WITH"}, *first)
+}
 
 func (p *parser) update() *algebrav1.Update {
 	u := &algebrav1.Update{}

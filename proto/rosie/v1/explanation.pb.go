@@ -197,7 +197,7 @@ func (StepKind) EnumDescriptor() ([]byte, []int) {
 	return file_rosie_v1_explanation_proto_rawDescGZIP(), []int{2}
 }
 
-// Explanation is how a query would run, or how it ran. Its texts are for people, and their form may change.
+// Explanation is how a query or an update would run, or how it ran. Its texts are for people, and their form may change.
 type Explanation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The strategy that made the plan.
@@ -216,8 +216,16 @@ type Explanation struct {
 	Rows uint64 `protobuf:"varint,7,opt,name=rows,proto3" json:"rows,omitempty"`
 	// The time that planning and running took.
 	Duration *durationpb.Duration `protobuf:"bytes,8,opt,name=duration,proto3" json:"duration,omitempty"`
-	// The part of that time which was spent waiting.
-	Waits         []*Wait `protobuf:"bytes,9,rep,name=waits,proto3" json:"waits,omitempty"`
+	// What it waited for. All but the wait in the gateway's queue are part of the duration.
+	Waits []*Wait `protobuf:"bytes,9,rep,name=waits,proto3" json:"waits,omitempty"`
+	// Whether the request had not finished. Its last step then has the figures so far.
+	Partial bool `protobuf:"varint,10,opt,name=partial,proto3" json:"partial,omitempty"`
+	// Whether the request is an update. The graph and the sequence are those of its first pattern.
+	Update bool `protobuf:"varint,11,opt,name=update,proto3" json:"update,omitempty"`
+	// The number of quads that an analyzed update added, before it was rolled back.
+	Inserted uint64 `protobuf:"varint,12,opt,name=inserted,proto3" json:"inserted,omitempty"`
+	// The number of quads that it removed, likewise.
+	Deleted       uint64 `protobuf:"varint,13,opt,name=deleted,proto3" json:"deleted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -313,6 +321,34 @@ func (x *Explanation) GetWaits() []*Wait {
 		return x.Waits
 	}
 	return nil
+}
+
+func (x *Explanation) GetPartial() bool {
+	if x != nil {
+		return x.Partial
+	}
+	return false
+}
+
+func (x *Explanation) GetUpdate() bool {
+	if x != nil {
+		return x.Update
+	}
+	return false
+}
+
+func (x *Explanation) GetInserted() uint64 {
+	if x != nil {
+		return x.Inserted
+	}
+	return 0
+}
+
+func (x *Explanation) GetDeleted() uint64 {
+	if x != nil {
+		return x.Deleted
+	}
+	return 0
 }
 
 // QueryGraph is the query relation graph: operators, patterns and variables.
@@ -514,7 +550,7 @@ type Step struct {
 	Kind StepKind `protobuf:"varint,1,opt,name=kind,proto3,enum=rosie.v1.StepKind" json:"kind,omitempty"`
 	// The part of the sequence that the step runs, such as "M1 AND T4 AND T2". "M1" is the result of step 1.
 	Sequence string `protobuf:"bytes,2,opt,name=sequence,proto3" json:"sequence,omitempty"`
-	// The statements sent to PostgreSQL, each once however often it ran.
+	// The statements that ran its joins in PostgreSQL, each once. The adaptive strategy has none.
 	Sql []string `protobuf:"bytes,3,rep,name=sql,proto3" json:"sql,omitempty"`
 	// The planner's estimate of the step's rows.
 	EstimatedRows float64 `protobuf:"fixed64,4,opt,name=estimated_rows,json=estimatedRows,proto3" json:"estimated_rows,omitempty"`
@@ -791,7 +827,7 @@ func (x *Operator) GetSpilled() bool {
 // Wait is the time that a request spent waiting for one kind of thing.
 type Wait struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// What for, such as "connection", "lock" or "memory".
+	// What for: "queue", "connection", "lock" or "memory". More may be added.
 	Kind string `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
 	// How long in all.
 	Duration      *durationpb.Duration `protobuf:"bytes,2,opt,name=duration,proto3" json:"duration,omitempty"`
@@ -847,7 +883,7 @@ var File_rosie_v1_explanation_proto protoreflect.FileDescriptor
 
 const file_rosie_v1_explanation_proto_rawDesc = "" +
 	"\n" +
-	"\x1arosie/v1/explanation.proto\x12\brosie.v1\x1a\x1egoogle/protobuf/duration.proto\"\xd2\x02\n" +
+	"\x1arosie/v1/explanation.proto\x12\brosie.v1\x1a\x1egoogle/protobuf/duration.proto\"\xba\x03\n" +
 	"\vExplanation\x12.\n" +
 	"\bstrategy\x18\x01 \x01(\x0e2\x12.rosie.v1.StrategyR\bstrategy\x12\x18\n" +
 	"\aalgebra\x18\x02 \x01(\tR\aalgebra\x12*\n" +
@@ -857,7 +893,12 @@ const file_rosie_v1_explanation_proto_rawDesc = "" +
 	"\banalyzed\x18\x06 \x01(\bR\banalyzed\x12\x12\n" +
 	"\x04rows\x18\a \x01(\x04R\x04rows\x125\n" +
 	"\bduration\x18\b \x01(\v2\x19.google.protobuf.DurationR\bduration\x12$\n" +
-	"\x05waits\x18\t \x03(\v2\x0e.rosie.v1.WaitR\x05waits\"`\n" +
+	"\x05waits\x18\t \x03(\v2\x0e.rosie.v1.WaitR\x05waits\x12\x18\n" +
+	"\apartial\x18\n" +
+	" \x01(\bR\apartial\x12\x16\n" +
+	"\x06update\x18\v \x01(\bR\x06update\x12\x1a\n" +
+	"\binserted\x18\f \x01(\x04R\binserted\x12\x18\n" +
+	"\adeleted\x18\r \x01(\x04R\adeleted\"`\n" +
 	"\n" +
 	"QueryGraph\x12,\n" +
 	"\bvertices\x18\x01 \x03(\v2\x10.rosie.v1.VertexR\bvertices\x12$\n" +

@@ -723,12 +723,12 @@ func (x *QuerySummary) GetDuration() *durationpb.Duration {
 	return nil
 }
 
-// ExplainRequest asks for a query's plan.
+// ExplainRequest asks for a plan.
 type ExplainRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The query.
+	// The query. Its text may also be an update.
 	Query *QueryRequest `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
-	// Whether to run the query, discarding its rows.
+	// Whether to run it, discarding its rows and its changes.
 	Analyze       bool `protobuf:"varint,2,opt,name=analyze,proto3" json:"analyze,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -824,6 +824,98 @@ func (x *ExplainResponse) GetExplanation() *Explanation {
 	return nil
 }
 
+// ProfileRequest asks to run a request for its profile, discarding its rows and its changes.
+type ProfileRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The query. Its text may also be an update.
+	Query         *QueryRequest `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProfileRequest) Reset() {
+	*x = ProfileRequest{}
+	mi := &file_rosie_v1_rosie_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProfileRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProfileRequest) ProtoMessage() {}
+
+func (x *ProfileRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_rosie_v1_rosie_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProfileRequest.ProtoReflect.Descriptor instead.
+func (*ProfileRequest) Descriptor() ([]byte, []int) {
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *ProfileRequest) GetQuery() *QueryRequest {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+// ProfileResponse replaces the one before it.
+type ProfileResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The profile so far, shortened as in ExplainResponse.
+	Explanation   *Explanation `protobuf:"bytes,1,opt,name=explanation,proto3" json:"explanation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProfileResponse) Reset() {
+	*x = ProfileResponse{}
+	mi := &file_rosie_v1_rosie_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProfileResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProfileResponse) ProtoMessage() {}
+
+func (x *ProfileResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_rosie_v1_rosie_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProfileResponse.ProtoReflect.Descriptor instead.
+func (*ProfileResponse) Descriptor() ([]byte, []int) {
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ProfileResponse) GetExplanation() *Explanation {
+	if x != nil {
+		return x.Explanation
+	}
+	return nil
+}
+
 // UpdateRequest is a SPARQL update request.
 type UpdateRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -845,7 +937,7 @@ type UpdateRequest struct {
 
 func (x *UpdateRequest) Reset() {
 	*x = UpdateRequest{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[10]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -857,7 +949,7 @@ func (x *UpdateRequest) String() string {
 func (*UpdateRequest) ProtoMessage() {}
 
 func (x *UpdateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[10]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -870,7 +962,7 @@ func (x *UpdateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateRequest.ProtoReflect.Descriptor instead.
 func (*UpdateRequest) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{10}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *UpdateRequest) GetUpdate() string {
@@ -930,7 +1022,7 @@ type UpdateResponse struct {
 
 func (x *UpdateResponse) Reset() {
 	*x = UpdateResponse{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[11]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -942,7 +1034,7 @@ func (x *UpdateResponse) String() string {
 func (*UpdateResponse) ProtoMessage() {}
 
 func (x *UpdateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[11]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -955,7 +1047,7 @@ func (x *UpdateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateResponse.ProtoReflect.Descriptor instead.
 func (*UpdateResponse) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{11}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *UpdateResponse) GetInserted() uint64 {
@@ -996,7 +1088,7 @@ type LoadRequest struct {
 
 func (x *LoadRequest) Reset() {
 	*x = LoadRequest{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[12]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1008,7 +1100,7 @@ func (x *LoadRequest) String() string {
 func (*LoadRequest) ProtoMessage() {}
 
 func (x *LoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[12]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1021,7 +1113,7 @@ func (x *LoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadRequest.ProtoReflect.Descriptor instead.
 func (*LoadRequest) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{12}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *LoadRequest) GetPart() isLoadRequest_Part {
@@ -1104,7 +1196,7 @@ type Document struct {
 
 func (x *Document) Reset() {
 	*x = Document{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[13]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1116,7 +1208,7 @@ func (x *Document) String() string {
 func (*Document) ProtoMessage() {}
 
 func (x *Document) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[13]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1129,7 +1221,7 @@ func (x *Document) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Document.ProtoReflect.Descriptor instead.
 func (*Document) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{13}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Document) GetName() string {
@@ -1183,7 +1275,7 @@ type LoadCommit struct {
 
 func (x *LoadCommit) Reset() {
 	*x = LoadCommit{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[14]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1195,7 +1287,7 @@ func (x *LoadCommit) String() string {
 func (*LoadCommit) ProtoMessage() {}
 
 func (x *LoadCommit) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[14]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1208,7 +1300,7 @@ func (x *LoadCommit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadCommit.ProtoReflect.Descriptor instead.
 func (*LoadCommit) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{14}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{16}
 }
 
 // LoadResponse tells what a committed load stored.
@@ -1230,7 +1322,7 @@ type LoadResponse struct {
 
 func (x *LoadResponse) Reset() {
 	*x = LoadResponse{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[15]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1242,7 +1334,7 @@ func (x *LoadResponse) String() string {
 func (*LoadResponse) ProtoMessage() {}
 
 func (x *LoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[15]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1255,7 +1347,7 @@ func (x *LoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadResponse.ProtoReflect.Descriptor instead.
 func (*LoadResponse) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{15}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *LoadResponse) GetParsed() uint64 {
@@ -1312,7 +1404,7 @@ type Reject struct {
 
 func (x *Reject) Reset() {
 	*x = Reject{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[16]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1324,7 +1416,7 @@ func (x *Reject) String() string {
 func (*Reject) ProtoMessage() {}
 
 func (x *Reject) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[16]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1337,7 +1429,7 @@ func (x *Reject) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reject.ProtoReflect.Descriptor instead.
 func (*Reject) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{16}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Reject) GetDocument() string {
@@ -1393,7 +1485,7 @@ type DumpRequest struct {
 
 func (x *DumpRequest) Reset() {
 	*x = DumpRequest{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[17]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1405,7 +1497,7 @@ func (x *DumpRequest) String() string {
 func (*DumpRequest) ProtoMessage() {}
 
 func (x *DumpRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[17]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1418,7 +1510,7 @@ func (x *DumpRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpRequest.ProtoReflect.Descriptor instead.
 func (*DumpRequest) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{17}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *DumpRequest) GetFormat() RdfFormat {
@@ -1482,7 +1574,7 @@ type DumpResponse struct {
 
 func (x *DumpResponse) Reset() {
 	*x = DumpResponse{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[18]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1494,7 +1586,7 @@ func (x *DumpResponse) String() string {
 func (*DumpResponse) ProtoMessage() {}
 
 func (x *DumpResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[18]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1507,7 +1599,7 @@ func (x *DumpResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpResponse.ProtoReflect.Descriptor instead.
 func (*DumpResponse) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{18}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *DumpResponse) GetChunk() []byte {
@@ -1526,7 +1618,7 @@ type GetStatisticsRequest struct {
 
 func (x *GetStatisticsRequest) Reset() {
 	*x = GetStatisticsRequest{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[19]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1538,7 +1630,7 @@ func (x *GetStatisticsRequest) String() string {
 func (*GetStatisticsRequest) ProtoMessage() {}
 
 func (x *GetStatisticsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[19]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1551,7 +1643,7 @@ func (x *GetStatisticsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatisticsRequest.ProtoReflect.Descriptor instead.
 func (*GetStatisticsRequest) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{19}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{21}
 }
 
 // GetStatisticsResponse tells how much is stored.
@@ -1577,7 +1669,7 @@ type GetStatisticsResponse struct {
 
 func (x *GetStatisticsResponse) Reset() {
 	*x = GetStatisticsResponse{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[20]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1589,7 +1681,7 @@ func (x *GetStatisticsResponse) String() string {
 func (*GetStatisticsResponse) ProtoMessage() {}
 
 func (x *GetStatisticsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[20]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1602,7 +1694,7 @@ func (x *GetStatisticsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatisticsResponse.ProtoReflect.Descriptor instead.
 func (*GetStatisticsResponse) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{20}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *GetStatisticsResponse) GetTriples() uint64 {
@@ -1667,7 +1759,7 @@ type IriCount struct {
 
 func (x *IriCount) Reset() {
 	*x = IriCount{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[21]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1679,7 +1771,7 @@ func (x *IriCount) String() string {
 func (*IriCount) ProtoMessage() {}
 
 func (x *IriCount) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[21]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1692,7 +1784,7 @@ func (x *IriCount) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IriCount.ProtoReflect.Descriptor instead.
 func (*IriCount) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{21}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *IriCount) GetIri() string {
@@ -1718,7 +1810,7 @@ type CompactRequest struct {
 
 func (x *CompactRequest) Reset() {
 	*x = CompactRequest{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[22]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1730,7 +1822,7 @@ func (x *CompactRequest) String() string {
 func (*CompactRequest) ProtoMessage() {}
 
 func (x *CompactRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[22]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1743,7 +1835,7 @@ func (x *CompactRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompactRequest.ProtoReflect.Descriptor instead.
 func (*CompactRequest) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{22}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{24}
 }
 
 // CompactResponse tells what was dropped.
@@ -1757,7 +1849,7 @@ type CompactResponse struct {
 
 func (x *CompactResponse) Reset() {
 	*x = CompactResponse{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[23]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1769,7 +1861,7 @@ func (x *CompactResponse) String() string {
 func (*CompactResponse) ProtoMessage() {}
 
 func (x *CompactResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[23]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1782,7 +1874,7 @@ func (x *CompactResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompactResponse.ProtoReflect.Descriptor instead.
 func (*CompactResponse) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{23}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *CompactResponse) GetTermsDropped() uint64 {
@@ -1801,7 +1893,7 @@ type ListQueriesRequest struct {
 
 func (x *ListQueriesRequest) Reset() {
 	*x = ListQueriesRequest{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[24]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1813,7 +1905,7 @@ func (x *ListQueriesRequest) String() string {
 func (*ListQueriesRequest) ProtoMessage() {}
 
 func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[24]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1826,7 +1918,7 @@ func (x *ListQueriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesRequest.ProtoReflect.Descriptor instead.
 func (*ListQueriesRequest) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{24}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{26}
 }
 
 // ListQueriesResponse tells what is running.
@@ -1840,7 +1932,7 @@ type ListQueriesResponse struct {
 
 func (x *ListQueriesResponse) Reset() {
 	*x = ListQueriesResponse{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[25]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1852,7 +1944,7 @@ func (x *ListQueriesResponse) String() string {
 func (*ListQueriesResponse) ProtoMessage() {}
 
 func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[25]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1865,7 +1957,7 @@ func (x *ListQueriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListQueriesResponse.ProtoReflect.Descriptor instead.
 func (*ListQueriesResponse) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{25}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ListQueriesResponse) GetQueries() []*RunningQuery {
@@ -1898,7 +1990,7 @@ type RunningQuery struct {
 
 func (x *RunningQuery) Reset() {
 	*x = RunningQuery{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[26]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1910,7 +2002,7 @@ func (x *RunningQuery) String() string {
 func (*RunningQuery) ProtoMessage() {}
 
 func (x *RunningQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[26]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1923,7 +2015,7 @@ func (x *RunningQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RunningQuery.ProtoReflect.Descriptor instead.
 func (*RunningQuery) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{26}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *RunningQuery) GetId() string {
@@ -1986,7 +2078,7 @@ type CancelQueryRequest struct {
 
 func (x *CancelQueryRequest) Reset() {
 	*x = CancelQueryRequest{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[27]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1998,7 +2090,7 @@ func (x *CancelQueryRequest) String() string {
 func (*CancelQueryRequest) ProtoMessage() {}
 
 func (x *CancelQueryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[27]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2011,7 +2103,7 @@ func (x *CancelQueryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelQueryRequest.ProtoReflect.Descriptor instead.
 func (*CancelQueryRequest) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{27}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *CancelQueryRequest) GetId() string {
@@ -2030,7 +2122,7 @@ type CancelQueryResponse struct {
 
 func (x *CancelQueryResponse) Reset() {
 	*x = CancelQueryResponse{}
-	mi := &file_rosie_v1_rosie_proto_msgTypes[28]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2042,7 +2134,7 @@ func (x *CancelQueryResponse) String() string {
 func (*CancelQueryResponse) ProtoMessage() {}
 
 func (x *CancelQueryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosie_v1_rosie_proto_msgTypes[28]
+	mi := &file_rosie_v1_rosie_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2055,7 +2147,7 @@ func (x *CancelQueryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelQueryResponse.ProtoReflect.Descriptor instead.
 func (*CancelQueryResponse) Descriptor() ([]byte, []int) {
-	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{28}
+	return file_rosie_v1_rosie_proto_rawDescGZIP(), []int{30}
 }
 
 var File_rosie_v1_rosie_proto protoreflect.FileDescriptor
@@ -2109,6 +2201,10 @@ const file_rosie_v1_rosie_proto_rawDesc = "" +
 	"\x05query\x18\x01 \x01(\v2\x16.rosie.v1.QueryRequestR\x05query\x12\x18\n" +
 	"\aanalyze\x18\x02 \x01(\bR\aanalyze\"J\n" +
 	"\x0fExplainResponse\x127\n" +
+	"\vexplanation\x18\x01 \x01(\v2\x15.rosie.v1.ExplanationR\vexplanation\">\n" +
+	"\x0eProfileRequest\x12,\n" +
+	"\x05query\x18\x01 \x01(\v2\x16.rosie.v1.QueryRequestR\x05query\"J\n" +
+	"\x0fProfileResponse\x127\n" +
 	"\vexplanation\x18\x01 \x01(\v2\x15.rosie.v1.ExplanationR\vexplanation\"\x84\x03\n" +
 	"\rUpdateRequest\x12\x16\n" +
 	"\x06update\x18\x01 \x01(\tR\x06update\x12G\n" +
@@ -2209,10 +2305,11 @@ const file_rosie_v1_rosie_proto_rawDesc = "" +
 	"\x11RDF_FORMAT_TURTLE\x10\x03\x12\x13\n" +
 	"\x0fRDF_FORMAT_TRIG\x10\x04\x12\x16\n" +
 	"\x12RDF_FORMAT_RDF_XML\x10\x05\x12\x16\n" +
-	"\x12RDF_FORMAT_JSON_LD\x10\x062\xe3\x04\n" +
+	"\x12RDF_FORMAT_JSON_LD\x10\x062\xa5\x05\n" +
 	"\fRosieService\x12:\n" +
 	"\x05Query\x12\x16.rosie.v1.QueryRequest\x1a\x17.rosie.v1.QueryResponse0\x01\x12>\n" +
-	"\aExplain\x12\x18.rosie.v1.ExplainRequest\x1a\x19.rosie.v1.ExplainResponse\x12;\n" +
+	"\aExplain\x12\x18.rosie.v1.ExplainRequest\x1a\x19.rosie.v1.ExplainResponse\x12@\n" +
+	"\aProfile\x12\x18.rosie.v1.ProfileRequest\x1a\x19.rosie.v1.ProfileResponse0\x01\x12;\n" +
 	"\x06Update\x12\x17.rosie.v1.UpdateRequest\x1a\x18.rosie.v1.UpdateResponse\x127\n" +
 	"\x04Load\x12\x15.rosie.v1.LoadRequest\x1a\x16.rosie.v1.LoadResponse(\x01\x127\n" +
 	"\x04Dump\x12\x15.rosie.v1.DumpRequest\x1a\x16.rosie.v1.DumpResponse0\x01\x12P\n" +
@@ -2234,7 +2331,7 @@ func file_rosie_v1_rosie_proto_rawDescGZIP() []byte {
 }
 
 var file_rosie_v1_rosie_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_rosie_v1_rosie_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_rosie_v1_rosie_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
 var file_rosie_v1_rosie_proto_goTypes = []any{
 	(QueryForm)(0),                // 0: rosie.v1.QueryForm
 	(RdfFormat)(0),                // 1: rosie.v1.RdfFormat
@@ -2248,35 +2345,37 @@ var file_rosie_v1_rosie_proto_goTypes = []any{
 	(*QuerySummary)(nil),          // 9: rosie.v1.QuerySummary
 	(*ExplainRequest)(nil),        // 10: rosie.v1.ExplainRequest
 	(*ExplainResponse)(nil),       // 11: rosie.v1.ExplainResponse
-	(*UpdateRequest)(nil),         // 12: rosie.v1.UpdateRequest
-	(*UpdateResponse)(nil),        // 13: rosie.v1.UpdateResponse
-	(*LoadRequest)(nil),           // 14: rosie.v1.LoadRequest
-	(*Document)(nil),              // 15: rosie.v1.Document
-	(*LoadCommit)(nil),            // 16: rosie.v1.LoadCommit
-	(*LoadResponse)(nil),          // 17: rosie.v1.LoadResponse
-	(*Reject)(nil),                // 18: rosie.v1.Reject
-	(*DumpRequest)(nil),           // 19: rosie.v1.DumpRequest
-	(*DumpResponse)(nil),          // 20: rosie.v1.DumpResponse
-	(*GetStatisticsRequest)(nil),  // 21: rosie.v1.GetStatisticsRequest
-	(*GetStatisticsResponse)(nil), // 22: rosie.v1.GetStatisticsResponse
-	(*IriCount)(nil),              // 23: rosie.v1.IriCount
-	(*CompactRequest)(nil),        // 24: rosie.v1.CompactRequest
-	(*CompactResponse)(nil),       // 25: rosie.v1.CompactResponse
-	(*ListQueriesRequest)(nil),    // 26: rosie.v1.ListQueriesRequest
-	(*ListQueriesResponse)(nil),   // 27: rosie.v1.ListQueriesResponse
-	(*RunningQuery)(nil),          // 28: rosie.v1.RunningQuery
-	(*CancelQueryRequest)(nil),    // 29: rosie.v1.CancelQueryRequest
-	(*CancelQueryResponse)(nil),   // 30: rosie.v1.CancelQueryResponse
-	nil,                           // 31: rosie.v1.QueryRequest.ParametersEntry
-	nil,                           // 32: rosie.v1.UpdateRequest.ParametersEntry
-	(Strategy)(0),                 // 33: rosie.v1.Strategy
-	(*Term)(nil),                  // 34: rosie.v1.Term
-	(*durationpb.Duration)(nil),   // 35: google.protobuf.Duration
-	(*Explanation)(nil),           // 36: rosie.v1.Explanation
+	(*ProfileRequest)(nil),        // 12: rosie.v1.ProfileRequest
+	(*ProfileResponse)(nil),       // 13: rosie.v1.ProfileResponse
+	(*UpdateRequest)(nil),         // 14: rosie.v1.UpdateRequest
+	(*UpdateResponse)(nil),        // 15: rosie.v1.UpdateResponse
+	(*LoadRequest)(nil),           // 16: rosie.v1.LoadRequest
+	(*Document)(nil),              // 17: rosie.v1.Document
+	(*LoadCommit)(nil),            // 18: rosie.v1.LoadCommit
+	(*LoadResponse)(nil),          // 19: rosie.v1.LoadResponse
+	(*Reject)(nil),                // 20: rosie.v1.Reject
+	(*DumpRequest)(nil),           // 21: rosie.v1.DumpRequest
+	(*DumpResponse)(nil),          // 22: rosie.v1.DumpResponse
+	(*GetStatisticsRequest)(nil),  // 23: rosie.v1.GetStatisticsRequest
+	(*GetStatisticsResponse)(nil), // 24: rosie.v1.GetStatisticsResponse
+	(*IriCount)(nil),              // 25: rosie.v1.IriCount
+	(*CompactRequest)(nil),        // 26: rosie.v1.CompactRequest
+	(*CompactResponse)(nil),       // 27: rosie.v1.CompactResponse
+	(*ListQueriesRequest)(nil),    // 28: rosie.v1.ListQueriesRequest
+	(*ListQueriesResponse)(nil),   // 29: rosie.v1.ListQueriesResponse
+	(*RunningQuery)(nil),          // 30: rosie.v1.RunningQuery
+	(*CancelQueryRequest)(nil),    // 31: rosie.v1.CancelQueryRequest
+	(*CancelQueryResponse)(nil),   // 32: rosie.v1.CancelQueryResponse
+	nil,                           // 33: rosie.v1.QueryRequest.ParametersEntry
+	nil,                           // 34: rosie.v1.UpdateRequest.ParametersEntry
+	(Strategy)(0),                 // 35: rosie.v1.Strategy
+	(*Term)(nil),                  // 36: rosie.v1.Term
+	(*durationpb.Duration)(nil),   // 37: google.protobuf.Duration
+	(*Explanation)(nil),           // 38: rosie.v1.Explanation
 }
 var file_rosie_v1_rosie_proto_depIdxs = []int32{
-	31, // 0: rosie.v1.QueryRequest.parameters:type_name -> rosie.v1.QueryRequest.ParametersEntry
-	33, // 1: rosie.v1.QueryRequest.strategy:type_name -> rosie.v1.Strategy
+	33, // 0: rosie.v1.QueryRequest.parameters:type_name -> rosie.v1.QueryRequest.ParametersEntry
+	35, // 1: rosie.v1.QueryRequest.strategy:type_name -> rosie.v1.Strategy
 	2,  // 2: rosie.v1.QueryRequest.dataset:type_name -> rosie.v1.Dataset
 	5,  // 3: rosie.v1.QueryResponse.header:type_name -> rosie.v1.QueryHeader
 	6,  // 4: rosie.v1.QueryResponse.batch:type_name -> rosie.v1.RowBatch
@@ -2284,48 +2383,52 @@ var file_rosie_v1_rosie_proto_depIdxs = []int32{
 	9,  // 6: rosie.v1.QueryResponse.summary:type_name -> rosie.v1.QuerySummary
 	0,  // 7: rosie.v1.QueryHeader.form:type_name -> rosie.v1.QueryForm
 	7,  // 8: rosie.v1.RowBatch.rows:type_name -> rosie.v1.Row
-	34, // 9: rosie.v1.Row.terms:type_name -> rosie.v1.Term
-	33, // 10: rosie.v1.QuerySummary.strategy:type_name -> rosie.v1.Strategy
-	35, // 11: rosie.v1.QuerySummary.duration:type_name -> google.protobuf.Duration
+	36, // 9: rosie.v1.Row.terms:type_name -> rosie.v1.Term
+	35, // 10: rosie.v1.QuerySummary.strategy:type_name -> rosie.v1.Strategy
+	37, // 11: rosie.v1.QuerySummary.duration:type_name -> google.protobuf.Duration
 	3,  // 12: rosie.v1.ExplainRequest.query:type_name -> rosie.v1.QueryRequest
-	36, // 13: rosie.v1.ExplainResponse.explanation:type_name -> rosie.v1.Explanation
-	32, // 14: rosie.v1.UpdateRequest.parameters:type_name -> rosie.v1.UpdateRequest.ParametersEntry
-	33, // 15: rosie.v1.UpdateRequest.strategy:type_name -> rosie.v1.Strategy
-	2,  // 16: rosie.v1.UpdateRequest.dataset:type_name -> rosie.v1.Dataset
-	15, // 17: rosie.v1.LoadRequest.document:type_name -> rosie.v1.Document
-	16, // 18: rosie.v1.LoadRequest.commit:type_name -> rosie.v1.LoadCommit
-	1,  // 19: rosie.v1.Document.format:type_name -> rosie.v1.RdfFormat
-	18, // 20: rosie.v1.LoadResponse.rejects:type_name -> rosie.v1.Reject
-	1,  // 21: rosie.v1.DumpRequest.format:type_name -> rosie.v1.RdfFormat
-	23, // 22: rosie.v1.GetStatisticsResponse.top_predicates:type_name -> rosie.v1.IriCount
-	23, // 23: rosie.v1.GetStatisticsResponse.top_classes:type_name -> rosie.v1.IriCount
-	28, // 24: rosie.v1.ListQueriesResponse.queries:type_name -> rosie.v1.RunningQuery
-	35, // 25: rosie.v1.RunningQuery.elapsed:type_name -> google.protobuf.Duration
-	34, // 26: rosie.v1.QueryRequest.ParametersEntry.value:type_name -> rosie.v1.Term
-	34, // 27: rosie.v1.UpdateRequest.ParametersEntry.value:type_name -> rosie.v1.Term
-	3,  // 28: rosie.v1.RosieService.Query:input_type -> rosie.v1.QueryRequest
-	10, // 29: rosie.v1.RosieService.Explain:input_type -> rosie.v1.ExplainRequest
-	12, // 30: rosie.v1.RosieService.Update:input_type -> rosie.v1.UpdateRequest
-	14, // 31: rosie.v1.RosieService.Load:input_type -> rosie.v1.LoadRequest
-	19, // 32: rosie.v1.RosieService.Dump:input_type -> rosie.v1.DumpRequest
-	21, // 33: rosie.v1.RosieService.GetStatistics:input_type -> rosie.v1.GetStatisticsRequest
-	24, // 34: rosie.v1.RosieService.Compact:input_type -> rosie.v1.CompactRequest
-	26, // 35: rosie.v1.RosieService.ListQueries:input_type -> rosie.v1.ListQueriesRequest
-	29, // 36: rosie.v1.RosieService.CancelQuery:input_type -> rosie.v1.CancelQueryRequest
-	4,  // 37: rosie.v1.RosieService.Query:output_type -> rosie.v1.QueryResponse
-	11, // 38: rosie.v1.RosieService.Explain:output_type -> rosie.v1.ExplainResponse
-	13, // 39: rosie.v1.RosieService.Update:output_type -> rosie.v1.UpdateResponse
-	17, // 40: rosie.v1.RosieService.Load:output_type -> rosie.v1.LoadResponse
-	20, // 41: rosie.v1.RosieService.Dump:output_type -> rosie.v1.DumpResponse
-	22, // 42: rosie.v1.RosieService.GetStatistics:output_type -> rosie.v1.GetStatisticsResponse
-	25, // 43: rosie.v1.RosieService.Compact:output_type -> rosie.v1.CompactResponse
-	27, // 44: rosie.v1.RosieService.ListQueries:output_type -> rosie.v1.ListQueriesResponse
-	30, // 45: rosie.v1.RosieService.CancelQuery:output_type -> rosie.v1.CancelQueryResponse
-	37, // [37:46] is the sub-list for method output_type
-	28, // [28:37] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	38, // 13: rosie.v1.ExplainResponse.explanation:type_name -> rosie.v1.Explanation
+	3,  // 14: rosie.v1.ProfileRequest.query:type_name -> rosie.v1.QueryRequest
+	38, // 15: rosie.v1.ProfileResponse.explanation:type_name -> rosie.v1.Explanation
+	34, // 16: rosie.v1.UpdateRequest.parameters:type_name -> rosie.v1.UpdateRequest.ParametersEntry
+	35, // 17: rosie.v1.UpdateRequest.strategy:type_name -> rosie.v1.Strategy
+	2,  // 18: rosie.v1.UpdateRequest.dataset:type_name -> rosie.v1.Dataset
+	17, // 19: rosie.v1.LoadRequest.document:type_name -> rosie.v1.Document
+	18, // 20: rosie.v1.LoadRequest.commit:type_name -> rosie.v1.LoadCommit
+	1,  // 21: rosie.v1.Document.format:type_name -> rosie.v1.RdfFormat
+	20, // 22: rosie.v1.LoadResponse.rejects:type_name -> rosie.v1.Reject
+	1,  // 23: rosie.v1.DumpRequest.format:type_name -> rosie.v1.RdfFormat
+	25, // 24: rosie.v1.GetStatisticsResponse.top_predicates:type_name -> rosie.v1.IriCount
+	25, // 25: rosie.v1.GetStatisticsResponse.top_classes:type_name -> rosie.v1.IriCount
+	30, // 26: rosie.v1.ListQueriesResponse.queries:type_name -> rosie.v1.RunningQuery
+	37, // 27: rosie.v1.RunningQuery.elapsed:type_name -> google.protobuf.Duration
+	36, // 28: rosie.v1.QueryRequest.ParametersEntry.value:type_name -> rosie.v1.Term
+	36, // 29: rosie.v1.UpdateRequest.ParametersEntry.value:type_name -> rosie.v1.Term
+	3,  // 30: rosie.v1.RosieService.Query:input_type -> rosie.v1.QueryRequest
+	10, // 31: rosie.v1.RosieService.Explain:input_type -> rosie.v1.ExplainRequest
+	12, // 32: rosie.v1.RosieService.Profile:input_type -> rosie.v1.ProfileRequest
+	14, // 33: rosie.v1.RosieService.Update:input_type -> rosie.v1.UpdateRequest
+	16, // 34: rosie.v1.RosieService.Load:input_type -> rosie.v1.LoadRequest
+	21, // 35: rosie.v1.RosieService.Dump:input_type -> rosie.v1.DumpRequest
+	23, // 36: rosie.v1.RosieService.GetStatistics:input_type -> rosie.v1.GetStatisticsRequest
+	26, // 37: rosie.v1.RosieService.Compact:input_type -> rosie.v1.CompactRequest
+	28, // 38: rosie.v1.RosieService.ListQueries:input_type -> rosie.v1.ListQueriesRequest
+	31, // 39: rosie.v1.RosieService.CancelQuery:input_type -> rosie.v1.CancelQueryRequest
+	4,  // 40: rosie.v1.RosieService.Query:output_type -> rosie.v1.QueryResponse
+	11, // 41: rosie.v1.RosieService.Explain:output_type -> rosie.v1.ExplainResponse
+	13, // 42: rosie.v1.RosieService.Profile:output_type -> rosie.v1.ProfileResponse
+	15, // 43: rosie.v1.RosieService.Update:output_type -> rosie.v1.UpdateResponse
+	19, // 44: rosie.v1.RosieService.Load:output_type -> rosie.v1.LoadResponse
+	22, // 45: rosie.v1.RosieService.Dump:output_type -> rosie.v1.DumpResponse
+	24, // 46: rosie.v1.RosieService.GetStatistics:output_type -> rosie.v1.GetStatisticsResponse
+	27, // 47: rosie.v1.RosieService.Compact:output_type -> rosie.v1.CompactResponse
+	29, // 48: rosie.v1.RosieService.ListQueries:output_type -> rosie.v1.ListQueriesResponse
+	32, // 49: rosie.v1.RosieService.CancelQuery:output_type -> rosie.v1.CancelQueryResponse
+	40, // [40:50] is the sub-list for method output_type
+	30, // [30:40] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_rosie_v1_rosie_proto_init() }
@@ -2343,13 +2446,13 @@ func file_rosie_v1_rosie_proto_init() {
 		(*QueryResponse_Summary)(nil),
 	}
 	file_rosie_v1_rosie_proto_msgTypes[7].OneofWrappers = []any{}
-	file_rosie_v1_rosie_proto_msgTypes[10].OneofWrappers = []any{}
-	file_rosie_v1_rosie_proto_msgTypes[12].OneofWrappers = []any{
+	file_rosie_v1_rosie_proto_msgTypes[12].OneofWrappers = []any{}
+	file_rosie_v1_rosie_proto_msgTypes[14].OneofWrappers = []any{
 		(*LoadRequest_Document)(nil),
 		(*LoadRequest_Chunk)(nil),
 		(*LoadRequest_Commit)(nil),
 	}
-	file_rosie_v1_rosie_proto_msgTypes[17].OneofWrappers = []any{
+	file_rosie_v1_rosie_proto_msgTypes[19].OneofWrappers = []any{
 		(*DumpRequest_Graph)(nil),
 		(*DumpRequest_DefaultGraph)(nil),
 	}
@@ -2359,7 +2462,7 @@ func file_rosie_v1_rosie_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosie_v1_rosie_proto_rawDesc), len(file_rosie_v1_rosie_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   31,
+			NumMessages:   33,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -21,6 +21,7 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	RosieService_Query_FullMethodName         = "/rosie.v1.RosieService/Query"
 	RosieService_Explain_FullMethodName       = "/rosie.v1.RosieService/Explain"
+	RosieService_Profile_FullMethodName       = "/rosie.v1.RosieService/Profile"
 	RosieService_Update_FullMethodName        = "/rosie.v1.RosieService/Update"
 	RosieService_Load_FullMethodName          = "/rosie.v1.RosieService/Load"
 	RosieService_Dump_FullMethodName          = "/rosie.v1.RosieService/Dump"
@@ -39,13 +40,19 @@ const (
 // A failure is a gRPC status with a google.rpc.ErrorInfo in its details, in the domain "rosie". For the reason
 // SYNTAX_ERROR its metadata has "line" and "column", counted from 1 in characters, and "document" where there is one.
 // For LIMIT_EXCEEDED it has "limit", the name of the setting, if one is the cause. A status that also has a
-// google.rpc.RetryInfo means that the queue was full and nothing was done. No response is larger than 4 MiB.
+// google.rpc.RetryInfo means that the queue or the memory was full and nothing was changed. No response is larger
+// than 4 MiB.
 type RosieServiceClient interface {
 	// Query runs a query on one snapshot, except on Citus. It sends a header, then batches of rows, then a summary.
 	// A stream that ends without the summary is not the whole answer.
 	Query(ctx context.Context, in *QueryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueryResponse], error)
-	// Explain tells how a query would run or, with analyze, runs it and tells how it did.
+	// Explain tells how a query or an update would run or, with analyze, runs it and tells how it did. An analyzed update
+	// needs a write key, and is rolled back. If an analyzed request fails, the status has a partial Explanation among its
+	// details, shortened to 3 KiB.
 	Explain(ctx context.Context, in *ExplainRequest, opts ...grpc.CallOption) (*ExplainResponse, error)
+	// Profile is Explain with analyze, but sends partial explanations while the request runs, and last the whole one.
+	// So a caller has the profile so far also when its own deadline passes.
+	Profile(ctx context.Context, in *ProfileRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ProfileResponse], error)
 	// Update runs an update request as one transaction. The server retries it after a conflict with another.
 	Update(ctx context.Context, in *UpdateRequest, opts ...grpc.CallOption) (*UpdateResponse, error)
 	// Load stores RDF documents, all or nothing. For each one send a Document, then its bytes in chunks; after the
@@ -100,6 +107,25 @@ func (c *rosieServiceClient) Explain(ctx context.Context, in *ExplainRequest, op
 	return out, nil
 }
 
+func (c *rosieServiceClient) Profile(ctx context.Context, in *ProfileRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ProfileResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &RosieService_ServiceDesc.Streams[1], RosieService_Profile_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ProfileRequest, ProfileResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type RosieService_ProfileClient = grpc.ServerStreamingClient[ProfileResponse]
+
 func (c *rosieServiceClient) Update(ctx context.Context, in *UpdateRequest, opts ...grpc.CallOption) (*UpdateResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(UpdateResponse)
@@ -112,7 +138,7 @@ func (c *rosieServiceClient) Update(ctx context.Context, in *UpdateRequest, opts
 
 func (c *rosieServiceClient) Load(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[LoadRequest, LoadResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &RosieService_ServiceDesc.Streams[1], RosieService_Load_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &RosieService_ServiceDesc.Streams[2], RosieService_Load_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -125,7 +151,7 @@ type RosieService_LoadClient = grpc.ClientStreamingClient[LoadRequest, LoadRespo
 
 func (c *rosieServiceClient) Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &RosieService_ServiceDesc.Streams[2], RosieService_Dump_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &RosieService_ServiceDesc.Streams[3], RosieService_Dump_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -191,13 +217,19 @@ func (c *rosieServiceClient) CancelQuery(ctx context.Context, in *CancelQueryReq
 // A failure is a gRPC status with a google.rpc.ErrorInfo in its details, in the domain "rosie". For the reason
 // SYNTAX_ERROR its metadata has "line" and "column", counted from 1 in characters, and "document" where there is one.
 // For LIMIT_EXCEEDED it has "limit", the name of the setting, if one is the cause. A status that also has a
-// google.rpc.RetryInfo means that the queue was full and nothing was done. No response is larger than 4 MiB.
+// google.rpc.RetryInfo means that the queue or the memory was full and nothing was changed. No response is larger
+// than 4 MiB.
 type RosieServiceServer interface {
 	// Query runs a query on one snapshot, except on Citus. It sends a header, then batches of rows, then a summary.
 	// A stream that ends without the summary is not the whole answer.
 	Query(*QueryRequest, grpc.ServerStreamingServer[QueryResponse]) error
-	// Explain tells how a query would run or, with analyze, runs it and tells how it did.
+	// Explain tells how a query or an update would run or, with analyze, runs it and tells how it did. An analyzed update
+	// needs a write key, and is rolled back. If an analyzed request fails, the status has a partial Explanation among its
+	// details, shortened to 3 KiB.
 	Explain(context.Context, *ExplainRequest) (*ExplainResponse, error)
+	// Profile is Explain with analyze, but sends partial explanations while the request runs, and last the whole one.
+	// So a caller has the profile so far also when its own deadline passes.
+	Profile(*ProfileRequest, grpc.ServerStreamingServer[ProfileResponse]) error
 	// Update runs an update request as one transaction. The server retries it after a conflict with another.
 	Update(context.Context, *UpdateRequest) (*UpdateResponse, error)
 	// Load stores RDF documents, all or nothing. For each one send a Document, then its bytes in chunks; after the
@@ -228,6 +260,9 @@ func (UnimplementedRosieServiceServer) Query(*QueryRequest, grpc.ServerStreaming
 }
 func (UnimplementedRosieServiceServer) Explain(context.Context, *ExplainRequest) (*ExplainResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Explain not implemented")
+}
+func (UnimplementedRosieServiceServer) Profile(*ProfileRequest, grpc.ServerStreamingServer[ProfileResponse]) error {
+	return status.Error(codes.Unimplemented, "method Profile not implemented")
 }
 func (UnimplementedRosieServiceServer) Update(context.Context, *UpdateRequest) (*UpdateResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Update not implemented")
@@ -299,6 +334,17 @@ func _RosieService_Explain_Handler(srv interface{}, ctx context.Context, dec fun
 	}
 	return interceptor(ctx, in, info, handler)
 }
+
+func _RosieService_Profile_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ProfileRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(RosieServiceServer).Profile(m, &grpc.GenericServerStream[ProfileRequest, ProfileResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type RosieService_ProfileServer = grpc.ServerStreamingServer[ProfileResponse]
 
 func _RosieService_Update_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(UpdateRequest)
@@ -444,6 +490,11 @@ var RosieService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Query",
 			Handler:       _RosieService_Query_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Profile",
+			Handler:       _RosieService_Profile_Handler,
 			ServerStreams: true,
 		},
 		{

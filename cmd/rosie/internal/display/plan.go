@@ -13,6 +13,9 @@ import (
 // Plan returns an explanation as text: the graph as a tree, the first sequence, and the steps.
 func Plan(e *rosiev1.Explanation, prefixes Prefixes) string {
 	var out strings.Builder
+	if e.GetPartial() && e.GetAlgebra() == "" {
+		return "Stopped before it began to run\n" + waits(e)
+	}
 	fmt.Fprintf(&out, "Strategy: %s\n", enumName(e.GetStrategy(), "STRATEGY_"))
 	if len(e.GetGraph().GetVertices()) > 0 {
 		out.WriteString("\nQuery relation graph (QRG)\n")
@@ -23,12 +26,13 @@ func Plan(e *rosiev1.Explanation, prefixes Prefixes) string {
 	if e.GetSequence() != "" {
 		fmt.Fprintf(&out, "\nFirst candidate sequence (CS)\n  %s\n", e.GetSequence())
 	}
-	replans := uint64(0)
+	replans, costs := uint64(0), costsOf(e)
 	for i, step := range e.GetSteps() {
 		fmt.Fprintf(&out, "\nStep %d: %s %s\n", i+1, enumName(step.GetKind(), "STEP_KIND_"), step.GetSequence())
 		for _, fact := range stepFacts(step) {
 			fmt.Fprintf(&out, "  %-10s %s\n", fact[0], indent(fact[1], 13))
 		}
+		writeOperators(&out, step.GetOperators(), costs, prefixes)
 		for _, sql := range step.GetSql() {
 			fmt.Fprintf(&out, "  %-10s %s\n", "SQL", indent(sql, 13))
 		}
@@ -36,16 +40,29 @@ func Plan(e *rosiev1.Explanation, prefixes Prefixes) string {
 			replans++
 		}
 	}
-	if e.GetAnalyzed() {
-		fmt.Fprintf(&out, "\n%s in %s, with %s and %s\n", Count(e.GetRows(), "row"), Duration(e.GetDuration().AsDuration()),
-			Count(uint64(len(e.GetSteps())), "step"), Count(replans, "replan"))
-	} else {
+	took := fmt.Sprintf("%s, with %s and %s", Duration(e.GetDuration().AsDuration()), Count(uint64(len(e.GetSteps())), "step"), Count(replans, "replan"))
+	switch {
+	case !e.GetAnalyzed():
 		out.WriteString("\nNot run. Use --analyze to see all steps, with their actual rows.\n")
+	case e.GetPartial():
+		fmt.Fprintf(&out, "\nNot finished. This is the profile after %s\n", took)
+	case e.GetUpdate():
+		fmt.Fprintf(&out, "\nInserted %s and deleted %s in %s; rolled back\n", Count(e.GetInserted(), "quad"), Grouped(e.GetDeleted()), took)
+	default:
+		fmt.Fprintf(&out, "\n%s in %s\n", Count(e.GetRows(), "row"), took)
 	}
-	return out.String()
+	return out.String() + waits(e)
 }
 
-// stepFacts returns what there is to say of a step but its SQL, as names and values.
+func waits(e *rosiev1.Explanation) (lines string) {
+	causes := map[string]string{"queue": "in the gateway's queue", "connection": "for a connection", "lock": "for a lock"}
+	for _, wait := range e.GetWaits() {
+		lines += fmt.Sprintf("Waited %s %s\n", Duration(wait.GetDuration().AsDuration()), cmp.Or(causes[wait.GetKind()], "for "+wait.GetKind()))
+	}
+	return lines
+}
+
+// stepFacts returns what there is to say of a step but its operators and SQL, as names and values.
 func stepFacts(step *rosiev1.Step) (facts [][2]string) {
 	add := func(name, value string) {
 		if value != "" {
@@ -63,6 +80,8 @@ func stepFacts(step *rosiev1.Step) (facts [][2]string) {
 		add("actual", "abandoned after "+took+", far past its estimate")
 	} else if step.ActualRows != nil {
 		add("actual", Count(step.GetActualRows(), "row")+" in "+took)
+	} else if step.GetDuration() != nil {
+		add("actual", "still running after "+took)
 	}
 	add("why", step.GetReason())
 	if before := strings.Join(step.GetOrderBefore(), " "); step.GetReplanned() {

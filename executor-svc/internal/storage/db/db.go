@@ -7,12 +7,10 @@ import (
 	"io"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/schema"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
@@ -124,11 +122,7 @@ type Session struct {
 // Begin borrows a connection. The caller closes the session.
 func (d *DB) Begin(ctx context.Context, tx pg.Tx) (*Session, error) {
 	ctx, done := d.Bound(ctx)
-	start := time.Now()
 	wire, err := d.Server.Begin(ctx, tx)
-	if waited := time.Since(start); waited >= time.Millisecond {
-		wait.Report(ctx, wait.Connection, waited)
-	}
 	if err != nil {
 		done()
 		return nil, err

@@ -132,7 +132,7 @@ func awaitEarlierClaims(ctx context.Context, server *db.DB, rank int64) error {
 }
 
 func awaitClaims(ctx context.Context, server *db.DB, ids []int64) error {
-	defer reportWait(ctx, time.Now())
+	defer wait.Begin(ctx, wait.Lock)()
 	for pause := time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
 		select {
 		case <-ctx.Done():
@@ -145,11 +145,5 @@ func awaitClaims(ctx context.Context, server *db.DB, ids []int64) error {
 		if err != nil || !live {
 			return err
 		}
-	}
-}
-
-func reportWait(ctx context.Context, since time.Time) {
-	if waited := time.Since(since); waited >= time.Millisecond {
-		wait.Report(ctx, wait.Lock, waited)
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/db"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/dict"
@@ -36,6 +35,8 @@ type proposal struct {
 
 	ctx     context.Context
 	outcome chan outcome
+	// dequeued ends its wait for the groups ahead of it.
+	dequeued func()
 }
 
 type outcome struct {
@@ -97,7 +98,7 @@ func (w *Writes) commit(ctx context.Context, p *proposal) (log.Position, error) 
 	if err := p.check(); err != nil {
 		return log.Position{}, err
 	}
-	p.ctx, p.outcome = ctx, make(chan outcome, 1)
+	p.ctx, p.outcome, p.dequeued = ctx, make(chan outcome, 1), wait.Begin(ctx, wait.Lock)
 	w.commits.mutex.Lock()
 	w.commits.waiting = append(w.commits.waiting, p)
 	if !w.commits.running {
@@ -136,15 +137,22 @@ func (w *Writes) commitGroup(group []*proposal) {
 	defer cancel()
 	var left atomic.Int64
 	for _, p := range group {
+		p.dequeued()
 		defer context.AfterFunc(p.ctx, func() {
 			if left.Add(1) == int64(len(group)) {
 				cancel()
 			}
 		})()
 	}
-	ctx = wait.With(ctx, func(kind string, d time.Duration) {
-		for _, p := range group {
-			wait.Report(p.ctx, kind, d)
+	ctx = wait.With(ctx, func(kind string) func() {
+		ends := make([]func(), len(group))
+		for i, p := range group {
+			ends[i] = wait.Begin(p.ctx, kind)
+		}
+		return func() {
+			for _, end := range ends {
+				end()
+			}
 		}
 	})
 	slices.SortStableFunc(group, func(a, b *proposal) int { return cmp.Or(cmp.Compare(a.rank, b.rank), b.losses-a.losses) })
@@ -175,9 +183,10 @@ func (w *Writes) lock(ctx context.Context, tx pg.Tx, families []dict.Family) (*l
 		if len(families) > 0 {
 			statements = append(statements, l.allotter.Ask(families))
 		}
-		start := time.Now()
+		waited := wait.Begin(ctx, wait.Lock)
 		l.head, err = w.follower.CatchUp(ctx, session, statements...)
-		if reportWait(ctx, start); err == nil {
+		waited()
+		if err == nil {
 			return l, nil
 		}
 		if session.Close(); again || !pg.IsUnavailable(err) {

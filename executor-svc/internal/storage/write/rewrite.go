@@ -11,7 +11,6 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -21,6 +20,7 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/log"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/snapshot"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/services/rdf"
@@ -106,11 +106,12 @@ func (w *Writes) exclusively(ctx context.Context, patient bool, work func(*db.Co
 					set_config('idle_in_transaction_session_timeout', '5min', true)`,
 				w.db.Schema.RewriteLock(), w.db.Schema.Qualify("rosie.commit")).Test(&got)
 		}
-		start := time.Now()
-		if err := conn.Query(ctx, lock); err != nil || !got {
+		waited := wait.Begin(ctx, wait.Lock)
+		err := conn.Query(ctx, lock)
+		waited()
+		if err != nil || !got {
 			return cmp.Or(err, errBusy)
 		}
-		reportWait(ctx, start)
 		return work(conn)
 	})
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/log"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/snapshot"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/services/fault"
@@ -192,7 +193,7 @@ func (r *rivals) queue(ctx context.Context, cause value.ID) (leave func(), err e
 
 // acquire waits for room in a channel that serves as a lock.
 func acquire(ctx context.Context, lock chan<- struct{}) error {
-	defer reportWait(ctx, time.Now())
+	defer wait.Begin(ctx, wait.Lock)()
 	select {
 	case lock <- struct{}{}:
 		return nil

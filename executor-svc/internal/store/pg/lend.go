@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
 	"github.com/rosie-sparql/rosie/services/stall"
 )
 
@@ -30,6 +31,7 @@ func (s *Server) borrow(ctx context.Context) (loan, error) {
 	if isBackground(ctx) {
 		return borrowFrom(ctx, s.pool)
 	}
+	defer wait.Begin(ctx, wait.Connection)()
 	ended, met := s.activity.begin(), s.places.Demand()
 	held, err := s.pool.Acquire(ctx)
 	if met(); err != nil {

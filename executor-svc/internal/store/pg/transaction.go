@@ -12,6 +12,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
 )
 
 // Isolation is a transaction's isolation level.
@@ -97,6 +99,7 @@ func (s *Server) admit(ctx context.Context, tx Tx) (done func(), err error) {
 	if !tx.MayBlock {
 		return func() {}, nil
 	}
+	defer wait.Begin(ctx, wait.Connection)()
 	return func() { s.blockers.Release(1) }, s.blockers.Acquire(ctx, 1)
 }
 

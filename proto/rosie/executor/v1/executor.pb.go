@@ -159,7 +159,9 @@ type ExecuteResponse struct {
 	// Rows of the query's variables, or of subject, predicate and object. It may be unset.
 	Rows *v11.Rows `protobuf:"bytes,1,opt,name=rows,proto3" json:"rows,omitempty"`
 	// Set in the last message of a whole answer, which may have rows too.
-	Summary       *v1.QuerySummary `protobuf:"bytes,2,opt,name=summary,proto3" json:"summary,omitempty"`
+	Summary *v1.QuerySummary `protobuf:"bytes,2,opt,name=summary,proto3" json:"summary,omitempty"`
+	// The waits so far, if there is news of them.
+	Waits         []*v1.Wait `protobuf:"bytes,3,rep,name=waits,proto3" json:"waits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -208,15 +210,24 @@ func (x *ExecuteResponse) GetSummary() *v1.QuerySummary {
 	return nil
 }
 
-// ExplainRequest is a query to explain.
+func (x *ExecuteResponse) GetWaits() []*v1.Wait {
+	if x != nil {
+		return x.Waits
+	}
+	return nil
+}
+
+// ExplainRequest is a query or an update to explain.
 type ExplainRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The query.
+	// The query, unless there is an update.
 	Query *v11.Query `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`
 	// How to run it.
 	Options *Options `protobuf:"bytes,2,opt,name=options,proto3" json:"options,omitempty"`
 	// Whether to run it.
-	Analyze       bool `protobuf:"varint,3,opt,name=analyze,proto3" json:"analyze,omitempty"`
+	Analyze bool `protobuf:"varint,3,opt,name=analyze,proto3" json:"analyze,omitempty"`
+	// The update, which is rolled back. It may have a Load only without analyze.
+	Update        *v11.Update `protobuf:"bytes,4,opt,name=update,proto3" json:"update,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -270,6 +281,13 @@ func (x *ExplainRequest) GetAnalyze() bool {
 		return x.Analyze
 	}
 	return false
+}
+
+func (x *ExplainRequest) GetUpdate() *v11.Update {
+	if x != nil {
+		return x.Update
+	}
+	return nil
 }
 
 // ExplainResponse is a plan.
@@ -376,8 +394,10 @@ func (x *UpdateRequest) GetOptions() *Options {
 // UpdateResponse tells what an update changed.
 type UpdateResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The outcome.
-	Outcome       *v1.UpdateResponse `protobuf:"bytes,1,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	// The outcome, in the last message.
+	Outcome *v1.UpdateResponse `protobuf:"bytes,1,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	// The waits so far, if there is news of them.
+	Waits         []*v1.Wait `protobuf:"bytes,2,rep,name=waits,proto3" json:"waits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -415,6 +435,13 @@ func (*UpdateResponse) Descriptor() ([]byte, []int) {
 func (x *UpdateResponse) GetOutcome() *v1.UpdateResponse {
 	if x != nil {
 		return x.Outcome
+	}
+	return nil
+}
+
+func (x *UpdateResponse) GetWaits() []*v1.Wait {
+	if x != nil {
+		return x.Waits
 	}
 	return nil
 }
@@ -826,21 +853,24 @@ const file_rosie_executor_v1_executor_proto_rawDesc = "" +
 	"\rmax_term_size\x18\x04 \x01(\x03R\vmaxTermSize\"u\n" +
 	"\x0eExecuteRequest\x12-\n" +
 	"\x05query\x18\x01 \x01(\v2\x17.rosie.algebra.v1.QueryR\x05query\x124\n" +
-	"\aoptions\x18\x02 \x01(\v2\x1a.rosie.executor.v1.OptionsR\aoptions\"o\n" +
+	"\aoptions\x18\x02 \x01(\v2\x1a.rosie.executor.v1.OptionsR\aoptions\"\x95\x01\n" +
 	"\x0fExecuteResponse\x12*\n" +
 	"\x04rows\x18\x01 \x01(\v2\x16.rosie.algebra.v1.RowsR\x04rows\x120\n" +
-	"\asummary\x18\x02 \x01(\v2\x16.rosie.v1.QuerySummaryR\asummary\"\x8f\x01\n" +
+	"\asummary\x18\x02 \x01(\v2\x16.rosie.v1.QuerySummaryR\asummary\x12$\n" +
+	"\x05waits\x18\x03 \x03(\v2\x0e.rosie.v1.WaitR\x05waits\"\xc1\x01\n" +
 	"\x0eExplainRequest\x12-\n" +
 	"\x05query\x18\x01 \x01(\v2\x17.rosie.algebra.v1.QueryR\x05query\x124\n" +
 	"\aoptions\x18\x02 \x01(\v2\x1a.rosie.executor.v1.OptionsR\aoptions\x12\x18\n" +
-	"\aanalyze\x18\x03 \x01(\bR\aanalyze\"J\n" +
+	"\aanalyze\x18\x03 \x01(\bR\aanalyze\x120\n" +
+	"\x06update\x18\x04 \x01(\v2\x18.rosie.algebra.v1.UpdateR\x06update\"J\n" +
 	"\x0fExplainResponse\x127\n" +
 	"\vexplanation\x18\x01 \x01(\v2\x15.rosie.v1.ExplanationR\vexplanation\"w\n" +
 	"\rUpdateRequest\x120\n" +
 	"\x06update\x18\x01 \x01(\v2\x18.rosie.algebra.v1.UpdateR\x06update\x124\n" +
-	"\aoptions\x18\x02 \x01(\v2\x1a.rosie.executor.v1.OptionsR\aoptions\"D\n" +
+	"\aoptions\x18\x02 \x01(\v2\x1a.rosie.executor.v1.OptionsR\aoptions\"j\n" +
 	"\x0eUpdateResponse\x122\n" +
-	"\aoutcome\x18\x01 \x01(\v2\x18.rosie.v1.UpdateResponseR\aoutcome\"\x9f\x01\n" +
+	"\aoutcome\x18\x01 \x01(\v2\x18.rosie.v1.UpdateResponseR\aoutcome\x12$\n" +
+	"\x05waits\x18\x02 \x03(\v2\x0e.rosie.v1.WaitR\x05waits\"\x9f\x01\n" +
 	"\vLoadRequest\x120\n" +
 	"\x06target\x18\x01 \x01(\v2\x18.rosie.algebra.v1.GraphsR\x06target\x12\x18\n" +
 	"\areplace\x18\x02 \x01(\bR\areplace\x12,\n" +
@@ -862,11 +892,11 @@ const file_rosie_executor_v1_executor_proto_rawDesc = "" +
 	"statistics\"\x10\n" +
 	"\x0eCompactRequest\"F\n" +
 	"\x0fCompactResponse\x123\n" +
-	"\aoutcome\x18\x01 \x01(\v2\x19.rosie.v1.CompactResponseR\aoutcome2\xd2\x04\n" +
+	"\aoutcome\x18\x01 \x01(\v2\x19.rosie.v1.CompactResponseR\aoutcome2\xd6\x04\n" +
 	"\x0fExecutorService\x12R\n" +
-	"\aExecute\x12!.rosie.executor.v1.ExecuteRequest\x1a\".rosie.executor.v1.ExecuteResponse0\x01\x12P\n" +
-	"\aExplain\x12!.rosie.executor.v1.ExplainRequest\x1a\".rosie.executor.v1.ExplainResponse\x12M\n" +
-	"\x06Update\x12 .rosie.executor.v1.UpdateRequest\x1a!.rosie.executor.v1.UpdateResponse\x12I\n" +
+	"\aExecute\x12!.rosie.executor.v1.ExecuteRequest\x1a\".rosie.executor.v1.ExecuteResponse0\x01\x12R\n" +
+	"\aExplain\x12!.rosie.executor.v1.ExplainRequest\x1a\".rosie.executor.v1.ExplainResponse0\x01\x12O\n" +
+	"\x06Update\x12 .rosie.executor.v1.UpdateRequest\x1a!.rosie.executor.v1.UpdateResponse0\x01\x12I\n" +
 	"\x04Load\x12\x1e.rosie.executor.v1.LoadRequest\x1a\x1f.rosie.executor.v1.LoadResponse(\x01\x12I\n" +
 	"\x04Dump\x12\x1e.rosie.executor.v1.DumpRequest\x1a\x1f.rosie.executor.v1.DumpResponse0\x01\x12b\n" +
 	"\rGetStatistics\x12'.rosie.executor.v1.GetStatisticsRequest\x1a(.rosie.executor.v1.GetStatisticsResponse\x12P\n" +
@@ -905,12 +935,13 @@ var file_rosie_executor_v1_executor_proto_goTypes = []any{
 	(*v11.Query)(nil),                // 16: rosie.algebra.v1.Query
 	(*v11.Rows)(nil),                 // 17: rosie.algebra.v1.Rows
 	(*v1.QuerySummary)(nil),          // 18: rosie.v1.QuerySummary
-	(*v1.Explanation)(nil),           // 19: rosie.v1.Explanation
+	(*v1.Wait)(nil),                  // 19: rosie.v1.Wait
 	(*v11.Update)(nil),               // 20: rosie.algebra.v1.Update
-	(*v1.UpdateResponse)(nil),        // 21: rosie.v1.UpdateResponse
-	(*v11.Graphs)(nil),               // 22: rosie.algebra.v1.Graphs
-	(*v1.GetStatisticsResponse)(nil), // 23: rosie.v1.GetStatisticsResponse
-	(*v1.CompactResponse)(nil),       // 24: rosie.v1.CompactResponse
+	(*v1.Explanation)(nil),           // 21: rosie.v1.Explanation
+	(*v1.UpdateResponse)(nil),        // 22: rosie.v1.UpdateResponse
+	(*v11.Graphs)(nil),               // 23: rosie.algebra.v1.Graphs
+	(*v1.GetStatisticsResponse)(nil), // 24: rosie.v1.GetStatisticsResponse
+	(*v1.CompactResponse)(nil),       // 25: rosie.v1.CompactResponse
 }
 var file_rosie_executor_v1_executor_proto_depIdxs = []int32{
 	15, // 0: rosie.executor.v1.Options.strategy:type_name -> rosie.v1.Strategy
@@ -918,37 +949,40 @@ var file_rosie_executor_v1_executor_proto_depIdxs = []int32{
 	0,  // 2: rosie.executor.v1.ExecuteRequest.options:type_name -> rosie.executor.v1.Options
 	17, // 3: rosie.executor.v1.ExecuteResponse.rows:type_name -> rosie.algebra.v1.Rows
 	18, // 4: rosie.executor.v1.ExecuteResponse.summary:type_name -> rosie.v1.QuerySummary
-	16, // 5: rosie.executor.v1.ExplainRequest.query:type_name -> rosie.algebra.v1.Query
-	0,  // 6: rosie.executor.v1.ExplainRequest.options:type_name -> rosie.executor.v1.Options
-	19, // 7: rosie.executor.v1.ExplainResponse.explanation:type_name -> rosie.v1.Explanation
-	20, // 8: rosie.executor.v1.UpdateRequest.update:type_name -> rosie.algebra.v1.Update
-	0,  // 9: rosie.executor.v1.UpdateRequest.options:type_name -> rosie.executor.v1.Options
-	21, // 10: rosie.executor.v1.UpdateResponse.outcome:type_name -> rosie.v1.UpdateResponse
-	22, // 11: rosie.executor.v1.LoadRequest.target:type_name -> rosie.algebra.v1.Graphs
-	17, // 12: rosie.executor.v1.LoadRequest.quads:type_name -> rosie.algebra.v1.Rows
-	22, // 13: rosie.executor.v1.DumpRequest.graphs:type_name -> rosie.algebra.v1.Graphs
-	17, // 14: rosie.executor.v1.DumpResponse.quads:type_name -> rosie.algebra.v1.Rows
-	23, // 15: rosie.executor.v1.GetStatisticsResponse.statistics:type_name -> rosie.v1.GetStatisticsResponse
-	24, // 16: rosie.executor.v1.CompactResponse.outcome:type_name -> rosie.v1.CompactResponse
-	1,  // 17: rosie.executor.v1.ExecutorService.Execute:input_type -> rosie.executor.v1.ExecuteRequest
-	3,  // 18: rosie.executor.v1.ExecutorService.Explain:input_type -> rosie.executor.v1.ExplainRequest
-	5,  // 19: rosie.executor.v1.ExecutorService.Update:input_type -> rosie.executor.v1.UpdateRequest
-	7,  // 20: rosie.executor.v1.ExecutorService.Load:input_type -> rosie.executor.v1.LoadRequest
-	9,  // 21: rosie.executor.v1.ExecutorService.Dump:input_type -> rosie.executor.v1.DumpRequest
-	11, // 22: rosie.executor.v1.ExecutorService.GetStatistics:input_type -> rosie.executor.v1.GetStatisticsRequest
-	13, // 23: rosie.executor.v1.ExecutorService.Compact:input_type -> rosie.executor.v1.CompactRequest
-	2,  // 24: rosie.executor.v1.ExecutorService.Execute:output_type -> rosie.executor.v1.ExecuteResponse
-	4,  // 25: rosie.executor.v1.ExecutorService.Explain:output_type -> rosie.executor.v1.ExplainResponse
-	6,  // 26: rosie.executor.v1.ExecutorService.Update:output_type -> rosie.executor.v1.UpdateResponse
-	8,  // 27: rosie.executor.v1.ExecutorService.Load:output_type -> rosie.executor.v1.LoadResponse
-	10, // 28: rosie.executor.v1.ExecutorService.Dump:output_type -> rosie.executor.v1.DumpResponse
-	12, // 29: rosie.executor.v1.ExecutorService.GetStatistics:output_type -> rosie.executor.v1.GetStatisticsResponse
-	14, // 30: rosie.executor.v1.ExecutorService.Compact:output_type -> rosie.executor.v1.CompactResponse
-	24, // [24:31] is the sub-list for method output_type
-	17, // [17:24] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	19, // 5: rosie.executor.v1.ExecuteResponse.waits:type_name -> rosie.v1.Wait
+	16, // 6: rosie.executor.v1.ExplainRequest.query:type_name -> rosie.algebra.v1.Query
+	0,  // 7: rosie.executor.v1.ExplainRequest.options:type_name -> rosie.executor.v1.Options
+	20, // 8: rosie.executor.v1.ExplainRequest.update:type_name -> rosie.algebra.v1.Update
+	21, // 9: rosie.executor.v1.ExplainResponse.explanation:type_name -> rosie.v1.Explanation
+	20, // 10: rosie.executor.v1.UpdateRequest.update:type_name -> rosie.algebra.v1.Update
+	0,  // 11: rosie.executor.v1.UpdateRequest.options:type_name -> rosie.executor.v1.Options
+	22, // 12: rosie.executor.v1.UpdateResponse.outcome:type_name -> rosie.v1.UpdateResponse
+	19, // 13: rosie.executor.v1.UpdateResponse.waits:type_name -> rosie.v1.Wait
+	23, // 14: rosie.executor.v1.LoadRequest.target:type_name -> rosie.algebra.v1.Graphs
+	17, // 15: rosie.executor.v1.LoadRequest.quads:type_name -> rosie.algebra.v1.Rows
+	23, // 16: rosie.executor.v1.DumpRequest.graphs:type_name -> rosie.algebra.v1.Graphs
+	17, // 17: rosie.executor.v1.DumpResponse.quads:type_name -> rosie.algebra.v1.Rows
+	24, // 18: rosie.executor.v1.GetStatisticsResponse.statistics:type_name -> rosie.v1.GetStatisticsResponse
+	25, // 19: rosie.executor.v1.CompactResponse.outcome:type_name -> rosie.v1.CompactResponse
+	1,  // 20: rosie.executor.v1.ExecutorService.Execute:input_type -> rosie.executor.v1.ExecuteRequest
+	3,  // 21: rosie.executor.v1.ExecutorService.Explain:input_type -> rosie.executor.v1.ExplainRequest
+	5,  // 22: rosie.executor.v1.ExecutorService.Update:input_type -> rosie.executor.v1.UpdateRequest
+	7,  // 23: rosie.executor.v1.ExecutorService.Load:input_type -> rosie.executor.v1.LoadRequest
+	9,  // 24: rosie.executor.v1.ExecutorService.Dump:input_type -> rosie.executor.v1.DumpRequest
+	11, // 25: rosie.executor.v1.ExecutorService.GetStatistics:input_type -> rosie.executor.v1.GetStatisticsRequest
+	13, // 26: rosie.executor.v1.ExecutorService.Compact:input_type -> rosie.executor.v1.CompactRequest
+	2,  // 27: rosie.executor.v1.ExecutorService.Execute:output_type -> rosie.executor.v1.ExecuteResponse
+	4,  // 28: rosie.executor.v1.ExecutorService.Explain:output_type -> rosie.executor.v1.ExplainResponse
+	6,  // 29: rosie.executor.v1.ExecutorService.Update:output_type -> rosie.executor.v1.UpdateResponse
+	8,  // 30: rosie.executor.v1.ExecutorService.Load:output_type -> rosie.executor.v1.LoadResponse
+	10, // 31: rosie.executor.v1.ExecutorService.Dump:output_type -> rosie.executor.v1.DumpResponse
+	12, // 32: rosie.executor.v1.ExecutorService.GetStatistics:output_type -> rosie.executor.v1.GetStatisticsResponse
+	14, // 33: rosie.executor.v1.ExecutorService.Compact:output_type -> rosie.executor.v1.CompactResponse
+	27, // [27:34] is the sub-list for method output_type
+	20, // [20:27] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_rosie_executor_v1_executor_proto_init() }
