@@ -2,12 +2,14 @@ package differential
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -17,44 +19,87 @@ import (
 )
 
 var (
-	queries  = flag.Int("queries", 600, "how many queries to generate")
-	seed     = flag.Uint64("seed", 1, "the seed of the datasets and queries")
-	failures = flag.Int("failures", 5, "how many failing queries to shrink before stopping")
+	queries    = flag.Int("queries", 1500, "how many queries to generate, which the servers share")
+	seed       = flag.Uint64("seed", 1, "the seed of the datasets and queries")
+	failures   = flag.Int("failures", 5, "how many failing queries to shrink on a server before stopping")
+	servers    = flag.String("servers", "default,stepwise,cramped", "the servers to run")
+	strategies = flag.String("strategies", "adaptive,paper,static,sql", "the strategies under which each query runs")
 )
 
-const queriesPerDataset = 100
+const (
+	queriesPerDataset, queriesPerChange = 100, 25
+	// bulkQuads is more than a load writes to the log.
+	bulkQuads = 51_000
+)
+
+// serverFlags has the kinds of server. A cramped one may refuse a query for want of memory.
+var serverFlags = map[string][]string{
+	"default":  nil,
+	"stepwise": {"--materialize-every-step", "--tiny-blocks"},
+	"cramped":  {"--query-memory", "8KiB"},
+}
 
 // target is one way to answer a query.
 type target struct {
-	name     string
 	db       *client.Client
 	strategy rosiev1.Strategy
+	// refusals counts the queries that were refused for want of memory. It is nil if none may be.
+	refusals *atomic.Int64
 }
 
 func TestAgreesWithNaiveEvaluator(t *testing.T) {
-	compareWithNaive(t, *queries, nil, []string{"--materialize-every-step", "--tiny-blocks"})
+	names := strings.Split(*servers, ",")
+	// Subtests that t.Parallel held back would leave a core idle at the end.
+	var running sync.WaitGroup
+	for i, name := range names {
+		running.Go(func() {
+			t.Run(name, func(t *testing.T) { compareWithNaive(t, name, (*queries+i)/len(names), uint64(i)<<32) })
+		})
+	}
+	running.Wait()
 }
 
-// compareWithNaive runs some queries under every strategy, on a server with each list of flags.
-func compareWithNaive(t *testing.T, queries int, flagLists ...[]string) {
-	var servers []*client.Client
+// compareWithNaive runs some queries on a kind of server, with the datasets from a number on.
+func compareWithNaive(t *testing.T, server string, queries int, firstDataset uint64) {
+	flags, known := serverFlags[server]
+	if !known {
+		t.Fatalf("the servers are %v", slices.Sorted(maps.Keys(serverFlags)))
+	}
+	db := harness.Start(t, harness.Options{Flags: flags}).Client()
+	var refusals atomic.Int64
 	var targets []target
-	for _, flags := range flagLists {
-		db := harness.Start(t, harness.Options{Flags: flags}).Client()
-		servers = append(servers, db)
-		for _, number := range slices.Sorted(maps.Keys(rosiev1.Strategy_name))[1:] {
-			strategy := rosiev1.Strategy(number)
-			targets = append(targets, target{strings.Join(append([]string{strategy.String()}, flags...), " "), db, strategy})
+	for name := range strings.SplitSeq(*strategies, ",") {
+		to := target{db: db, strategy: rosiev1.Strategy(rosiev1.Strategy_value["STRATEGY_"+strings.ToUpper(name)])}
+		if to.strategy == rosiev1.Strategy_STRATEGY_UNSPECIFIED {
+			t.Fatalf("there is no strategy %q", name)
 		}
+		if server == "cramped" {
+			to.refusals = &refusals
+		}
+		targets = append(targets, to)
 	}
 
 	var g *generator
-	failed, empty, reported := 0, 0, map[string]bool{}
+	failed, empty, reported, start := 0, 0, map[string]bool{}, time.Now()
 	for i := range queries {
-		if i%queriesPerDataset == 0 {
-			g = newGenerator(*seed, uint64(i/queriesPerDataset))
-			for _, db := range servers {
+		switch dataset := i / queriesPerDataset; {
+		case i%queriesPerDataset == 0:
+			g = newGenerator(*seed, firstDataset+uint64(dataset))
+			if dataset%2 == 0 {
 				replace(t, db, g.data)
+			} else if dataset%50 == 1 && server == "default" {
+				load(t, db, g.data, bulkQuads)
+			} else {
+				load(t, db, g.data, 0)
+			}
+		case i%queriesPerChange == 0:
+			change := g.change()
+			if err := tryUpdate(t, db, change); targets[0].mayRefuse(err) {
+				replace(t, db, g.data)
+			} else if err != nil {
+				t.Fatalf("%s: %v", change, err)
+			} else if fault := checkData(t.Context(), targets[0], g.data); fault != "" {
+				t.Fatalf("before query %d of seed %d:\n%s\nshould leave\n%s%s", i, *seed, change, trig(g.data), fault)
 			}
 		}
 		query, want := g.next()
@@ -69,39 +114,44 @@ func compareWithNaive(t *testing.T, queries int, flagLists ...[]string) {
 		small, data := targets[first].shrink(t, query, g.data)
 		if shape := small.shape(); !reported[shape] {
 			reported[shape] = true
-			t.Errorf("query %d of seed %d: %s", i, *seed, describe(t, targets, servers, small, data, faults[first]))
+			t.Errorf("query %d of seed %d: %s", i, *seed, describe(t, targets, small, data, faults[first]))
 		}
 		if failed++; failed >= *failures {
 			t.Fatalf("%d of the first %d queries failed", failed, i+1)
 		}
-		for _, db := range servers {
-			replace(t, db, g.data)
-		}
+		replace(t, db, g.data)
 	}
-	t.Logf("%d queries, %d of them with no solution, ran in %d ways each; %d failed", queries, empty, len(targets), failed)
+	t.Logf("%d queries, %d of them with no solution, ran under %d strategies in %v; %d failed, and %d runs were refused",
+		queries, empty, len(targets), time.Since(start).Round(time.Second/10), failed, refusals.Load())
+	if int(refusals.Load()) > queries*len(targets)/2 {
+		t.Error("most runs were refused, so they test little")
+	}
 }
 
-func describe(t *testing.T, targets []target, servers []*client.Client, query *node, data []quad, original string) string {
-	for _, db := range servers {
-		replace(t, db, data)
-	}
+// checkData returns what a server has, if that is not the data.
+func checkData(ctx context.Context, to target, data []quad) string {
+	triples := group(build(opTriple, "", variable('a'), variable('p'), variable('x')))
+	all := group(build(opUnion, "", triples, group(build(opGraph, "", variable('g'), triples))))
+	query := build(opQuery, "", clauses{where: all}.node(""), list())
+	want, _ := evaluate(query, data)
+	return to.check(ctx, query, want)
+}
+
+func describe(t *testing.T, targets []target, query *node, data []quad, original string) string {
+	replace(t, targets[0].db, data)
 	want, _ := evaluate(query, data)
 	text := fmt.Sprintf("\n%s\ndata:\n%swant %s", query, trig(data), format(want.solutions))
 	names := map[string][]string{}
 	for i, fault := range checkAll(t.Context(), targets, query, want) {
 		if fault != "" {
-			names[fault] = append(names[fault], targets[i].name)
+			names[fault] = append(names[fault], targets[i].strategy.String())
 		}
 	}
 	if len(names) == 0 {
 		return text + "\nIt failed only once: " + original
 	}
 	for _, fault := range slices.Sorted(maps.Keys(names)) {
-		who := strings.Join(names[fault], ", ")
-		if len(names[fault]) == len(targets) {
-			who = "every strategy"
-		}
-		text += "\n" + fault + "\n  from " + who
+		text += "\n" + fault + "\n  from " + strings.Join(names[fault], ", ")
 	}
 	return text
 }
@@ -130,33 +180,6 @@ func (n *node) shape() string {
 	return shape + ")"
 }
 
-func prologue() string {
-	var text strings.Builder
-	for _, namespace := range namespaces {
-		fmt.Fprintf(&text, "PREFIX %s <%s>\n", namespace[0], namespace[1])
-	}
-	return text.String()
-}
-
-func trig(data []quad) string {
-	var text strings.Builder
-	for _, q := range data {
-		if q.graph == "" {
-			fmt.Fprintf(&text, "  %s %s %s .\n", q.subject, q.predicate, q.object)
-		} else {
-			fmt.Fprintf(&text, "  GRAPH %s { %s %s %s }\n", q.graph, q.subject, q.predicate, q.object)
-		}
-	}
-	return text.String()
-}
-
-func replace(t *testing.T, db *client.Client, data []quad) {
-	t.Helper()
-	if _, err := db.Update(t.Context(), client.Request{Text: prologue() + "DROP ALL; INSERT DATA {\n" + trig(data) + "}"}); err != nil {
-		t.Fatalf("replacing the data: %v", err)
-	}
-}
-
 func checkAll(ctx context.Context, targets []target, query *node, want answer) []string {
 	faults := make([]string, len(targets))
 	var running sync.WaitGroup
@@ -167,14 +190,38 @@ func checkAll(ctx context.Context, targets []target, query *node, want answer) [
 	return faults
 }
 
-// check returns what the target gave, if that is wrong.
+// check returns what the target gave, if that is wrong. Under adaptive it asks again, to get the plan that was kept.
 func (to target) check(ctx context.Context, query *node, want answer) string {
+	if fault := to.checkOnce(ctx, query, want); fault != "" || to.strategy != rosiev1.Strategy_STRATEGY_ADAPTIVE {
+		return fault
+	}
+	if fault := to.checkOnce(ctx, query, want); fault != "" {
+		return "the second time, " + fault
+	}
+	return ""
+}
+
+// mayRefuse reports whether an error is a refusal that the target is allowed.
+func (to target) mayRefuse(err error) bool {
+	refusal, ok := errors.AsType[*client.Error](err)
+	return ok && to.refusals != nil && refusal.Limit == "query-memory"
+}
+
+func (to target) failure(err error) string {
+	if to.mayRefuse(err) {
+		to.refusals.Add(1)
+		return ""
+	}
+	return "error " + err.Error()
+}
+
+func (to target) checkOnce(ctx context.Context, query *node, want answer) string {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
 	defer cancel()
 	union := query.hasKeyword(unionDefault)
 	result, err := to.db.Query(ctx, client.Request{Text: prologue() + query.String(), Strategy: to.strategy, UnionDefaultGraph: &union})
 	if err != nil {
-		return "error " + err.Error()
+		return to.failure(err)
 	}
 	defer result.Close()
 	var columns scope
@@ -190,7 +237,7 @@ func (to target) check(ctx context.Context, query *node, want answer) string {
 	var got []solution
 	for row, err := range result.Rows() {
 		if err != nil {
-			return "error " + err.Error()
+			return to.failure(err)
 		}
 		var s solution
 		for i, name := range result.Variables {

@@ -54,7 +54,10 @@ func (e evaluator) value(n *node, s solution, members []solution) term {
 	return apply(n.text, read(args[0]), read(args[1]))
 }
 
-func not(t term) term { return map[term]term{yes: no, no: yes}[effective(t)] }
+func not(t term) term {
+	t = effective(t)
+	return provided(t != "", boolean(t == no))
+}
 
 func or(a, b term) term {
 	switch a, b = effective(a), effective(b); {
@@ -103,6 +106,8 @@ func apply(function string, a, b literal) term {
 		return provided(a.sort > iri, plain(a.language))
 	case "DATATYPE":
 		return term(a.datatype)
+	case "LCASE":
+		return provided(a.sort == text, plain(strings.ToLower(a.lexical))+a.term[min(len(a.term), len(a.lexical)+2):])
 	case "STRLEN":
 		return provided(a.sort == text, typed(strconv.Itoa(len([]rune(a.lexical))), "integer"))
 	case "LANGMATCHES":

@@ -26,11 +26,21 @@ var (
 		termsOf("dateTime", "2020-01-01T00:00:00Z", "2020-01-01T00:00:00", "2019-12-31T19:00:00-05:00",
 			"2020-01-01T00:00:00.000000001Z", "1969-07-20T20:17:40Z", "2020-02-30T00:00:00Z"),
 		termsOf("date", "2020-01-01", "2020-01-01Z", "2020-01-01+00:00", "2020-01-02+14:00", "2019-06-01", "2021-01-01Z"))
+	// Each of these three has few values, in spellings of which only some fit in an id.
+	ones = slices.Concat(
+		termsOf("integer", "1", "1", "+1", "01", "2"), termsOf("byte", "1", "02"), termsOf("float", "1", "2.0E0"),
+		termsOf("decimal", "1", "1.0", "1.0000000", "1.00000000", "2.0", "1.0000001", "1.00000001"),
+		termsOf("double", "1.0E0", "1.0e+00", "10e-1", "2", "1.000000000001", "1.0000000000001"))
+	largest = slices.Concat(
+		termsOf("integer", "288230376151711743", "288230376151711744", "-288230376151711744", "-288230376151711745", "1", "-1"),
+		termsOf("decimal", "288230376151711743.0", "3602879701.8963967", "3602879701.8963968"), termsOf("double", "1.0E63", "1.0E64"))
+	midnights = termsOf("dateTime", "2020-01-01T00:00:00Z", "2020-01-01T05:30:00+05:30", "2020-01-01T00:07:00+00:07", "2020-01-01T00:00:00.000Z",
+		"2020-01-01T00:00:00.0000Z", "2020-01-01T00:00:00.001Z", "2020-01-01T00:00:00.0001Z", "2019-12-31T23:59:59.999Z", "2020-01-01T00:00:00")
 	texts = []term{
-		`""`, `"a"`, `"ab"`, `"B"`, `"é"`, `"a%"`, `"_b"`, `"it's"`, `"1"`, `"en"`, `"a"@en`, `"a"@fr`, `"ab"@en-GB`, `"b"@eng`, `""@en`,
+		`""`, `"a"`, `"ab"`, `"B"`, `"A"`, `"b"`, `"é"`, `"a%"`, `"_b"`, `"it's"`, `"1"`, `"en"`, `"a"@en`, `"a"@fr`, `"ab"@en-GB`, `"b"@eng`, `""@en`,
 	}
 	oddities = append(termsOf("boolean", "true", "false", "1", "maybe"), `"a"^^:type`, `"b"^^:type`, ":n0", ":g0")
-	families = [][]term{integers, integers, numbers, numbers, instants, texts, texts, oddities}
+	families = [][]term{integers, integers, numbers, numbers, ones, ones, largest, instants, midnights, texts, texts, oddities}
 )
 
 // generator makes a dataset, and queries that suit it.
@@ -41,6 +51,8 @@ type generator struct {
 	resources, values []term
 	// visible are the variables that an expression is likely to find bound.
 	visible scope
+	// last is the latest query.
+	last *node
 }
 
 func pick[T any](g *generator, items ...T) T { return items[g.IntN(len(items))] }
@@ -70,25 +82,35 @@ func newGenerator(seed, dataset uint64) *generator {
 		}
 	}
 	for range size * (6 + g.IntN(8)) {
-		q := quad{pick(g, g.resources...), pick[term](g, ":p", ":p", ":q", ":v", ":v", ":w"), pick(g, g.values...), ""}
-		if (q.predicate < ":v") != g.chance(5) {
-			q.object = pick(g, g.resources...)
-		}
-		if len(g.data) > 0 && g.chance(10) {
-			q = pick(g, g.data...)
-		}
-		q.graph = pick[term](g, "", "", "", "", "", "", ":g0", ":g0", ":g1", ":g1", ":g2")
-		g.data = append(g.data, q)
+		g.data = append(g.data, g.quad())
 	}
 	g.data = distinct(g.data)
 	return g
+}
+
+func (g *generator) quad() quad {
+	q := quad{pick(g, g.resources...), pick[term](g, ":p", ":p", ":q", ":v", ":v", ":w"), pick(g, g.values...), ""}
+	if (q.predicate < ":v") != g.chance(5) {
+		q.object = pick(g, g.resources...)
+	}
+	if len(g.data) > 0 && g.chance(10) {
+		q = pick(g, g.data...)
+	}
+	q.graph = pick[term](g, "", "", "", "", "", "", ":g0", ":g0", ":g1", ":g1", ":g2")
+	return q
 }
 
 // next returns a query with its answer. Most that have no solutions are passed over.
 func (g *generator) next() (*node, answer) {
 	for {
 		query := g.query()
+		if g.last != nil && g.chance(10) {
+			if other := g.variant(g.last); other.String() != g.last.String() {
+				query = other
+			}
+		}
 		if want, ok := evaluate(query, g.data); ok && (len(want.solutions) > 0 || g.chance(10)) {
+			g.last = query
 			return query, want
 		}
 	}
@@ -220,7 +242,11 @@ func (g *generator) group(depth int) *node {
 	outer := g.visible
 	defer func() { g.visible = outer }()
 	var elements []*node
-	if g.chance(4 * depth) {
+	if g.chance(8 + 12*min(depth, 2)) {
+		if elements = g.shape(depth); g.chance(50) {
+			return group(elements...)
+		}
+	} else if g.chance(4 * depth) {
 		elements = g.walk()
 	} else if g.chance(75) {
 		elements = append(elements, g.triple())

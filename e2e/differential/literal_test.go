@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -28,7 +29,12 @@ func typed(text, datatype string) term { return term(`"` + text + `"^^xsd:` + da
 
 func plain(text string) term { return term(`"` + text + `"`) }
 
-func boolean(b bool) term { return typed(strconv.FormatBool(b), "boolean") }
+func boolean(b bool) term {
+	if b {
+		return yes
+	}
+	return no
+}
 
 // normal undoes the one other spelling of a language tag that queries use.
 func (t term) normal() term { return term(strings.Replace(string(t), `"@EN`, `"@en`, 1)) }
@@ -73,7 +79,19 @@ var (
 	floatingForm = regexp.MustCompile(`^([+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|INF)|NaN)$`)
 )
 
+// readings has the terms that were read, since parsing them again would take most of the evaluator's time.
+var readings sync.Map
+
 func read(t term) literal {
+	l, ok := readings.Load(t)
+	if !ok {
+		l = parse(t)
+		readings.Store(t, l)
+	}
+	return l.(literal)
+}
+
+func parse(t term) literal {
 	l := literal{term: t, sort: unknown}
 	switch {
 	case t == "":
