@@ -19,7 +19,7 @@ func (q *Query) Distinct(input *Operator) *Operator {
 	o, states := q.newOperator("Distinct", input.Columns, input), NewPerWorker[setState](q)
 	o.Detail = func() string { return algebra.FormatVariables(o.Columns) }
 	o.run = func(w *Worker, emit Emit) error {
-		set := newRowSet(w, o, len(o.Columns), states)
+		set := newRowSet(w, o, len(o.Columns), w.mode.ordered || input.sorted, states)
 		defer set.close()
 		if err := input.Run(w, func(w *Worker, b *vector.Batch) error { return set.add(w, b, emit) }); err != nil {
 			return err
@@ -62,9 +62,9 @@ type setState struct {
 	pages         bitmapPages
 }
 
-func newRowSet(w *Worker, owner *Operator, width int, states PerWorker[setState]) *rowSet {
-	s := &rowSet{owner: owner, width: width, states: states, waiting: records{owner: owner}, ordered: w.mode.ordered}
-	if w.alone() {
+func newRowSet(w *Worker, owner *Operator, width int, ordered bool, states PerWorker[setState]) *rowSet {
+	s := &rowSet{owner: owner, width: width, states: states, waiting: records{owner: owner}, ordered: ordered}
+	if ordered || w.alone() {
 		s.parts = make([]setPart, 1)
 	} else {
 		s.parts = make([]setPart, 8)

@@ -196,7 +196,7 @@ func (r *groupRun) consume(w *Worker, input *Operator) error {
 	for i, f := range r.feeds {
 		adders[i] = func(w *Worker, b *vector.Batch) error { return r.add(w, i, b) }
 		if f.distinct {
-			sets[i] = newRowSet(w, r.owner, len(f.columns), f.sets)
+			sets[i] = newRowSet(w, r.owner, len(f.columns), w.mode.ordered, f.sets)
 			defer sets[i].close()
 		}
 	}

@@ -41,6 +41,8 @@ type Operator struct {
 
 	query *Query
 	run   func(*Worker, Emit) error
+	// sorted is set if its rows are in the order of an ORDER BY.
+	sorted bool
 	// inputs may grow while the plan runs, under the query's mutex.
 	inputs []*Operator
 

@@ -14,6 +14,7 @@ func (q *Query) Project(input *Operator, columns algebra.Vars) *Operator {
 	}
 	o := q.newOperator("Project", columns, input)
 	o.Detail, o.Estimate = func() string { return algebra.FormatVariables(columns) }, input.Estimate
+	o.sorted = input.sorted
 	from, views := Places(columns, input.Columns), NewPerWorker[vector.Batch](q)
 	o.run = func(w *Worker, emit Emit) error {
 		return input.Run(w, func(w *Worker, b *vector.Batch) error {

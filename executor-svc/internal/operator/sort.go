@@ -59,7 +59,7 @@ func (q *Query) Sort(input *Operator, keys []SortKey, columns algebra.Vars, limi
 		limit = NoLimit
 	}
 	s := &sorting{owner: o, keys: keys, from: Places(columns, input.Columns), limit: limit}
-	o.Detail = s.String
+	o.Detail, o.sorted = s.String, true
 	for _, key := range keys {
 		key.Value.attach(o)
 	}
