@@ -145,6 +145,7 @@ func (t *total) add(n xsd.Number) {
 func (s *sum) Grow(groups int) { s.totals = grown(s.totals, groups) }
 
 func (s *sum) Add(b *vector.Batch, groups []int32) error {
+	defer s.argument.Release()
 	values, err := s.argument.Values(b)
 	if err != nil {
 		return err
@@ -233,6 +234,7 @@ type joined struct {
 func (c *concatenation) Grow(groups int) { c.texts = grown(c.texts, groups) }
 
 func (c *concatenation) Add(b *vector.Batch, groups []int32) error {
+	defer c.argument.Release()
 	values, err := c.argument.Values(b)
 	for row := 0; row < b.Len && err == nil; row++ {
 		text, ok := values.at(row).lexical()

@@ -151,6 +151,12 @@ func (x *Evaluator) Values(b *vector.Batch) (*Values, error) {
 	return v, err
 }
 
+// Release gives back the memory that is charged for Values, which must not be read again.
+func (x *Evaluator) Release() {
+	clear(x.values.held)
+	x.held.Release()
+}
+
 // evaluate runs the kernel, and the program for the rows whose result is pending. It converts each of the program's
 // results, and then calls finish, if that is set, which may change x.outcomes.
 func (x *Evaluator) evaluate(b *vector.Batch, pending func(value.ID) bool, convert func(scalar) (value.ID, error), finish func() error) ([]value.ID, error) {

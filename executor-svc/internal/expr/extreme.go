@@ -31,6 +31,7 @@ type candidate struct {
 func (e *extreme) Grow(groups int) { e.bests = grown(e.bests, groups) }
 
 func (e *extreme) Add(b *vector.Batch, groups []int32) error {
+	defer e.argument.Release()
 	values, err := e.argument.Values(b)
 	if err != nil {
 		return err

@@ -59,6 +59,7 @@ func (x *Expression) prepare(w *Worker, b *vector.Batch) (*expr.Evaluator, *vect
 			return nil, nil, err
 		}
 		s.evaluator, s.truths = evaluator, make([][]value.ID, len(x.semiJoins))
+		x.query.atEnd(evaluator.Release)
 	}
 	if len(x.semiJoins) == 0 {
 		return s.evaluator, b, nil
