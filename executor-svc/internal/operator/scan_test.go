@@ -1,0 +1,65 @@
+package operator
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
+	"github.com/rosie-sparql/rosie/services/algebra"
+)
+
+// eachPattern calls do for patterns of every kind of access, in every kind of dataset.
+func eachPattern(do func(text string, in index.Graphs)) {
+	for _, triple := range []string{"?a p ?b", "?a ?c ?b", "n0 p ?b", "?a p n1", "n0 ?c ?b", "?a ?c n1", "n0 ?c n1", "?a p ?a", "n0 p n1"} {
+		for _, in := range []index.Graphs{defaultGraph(), {All: true}, graphs("g1"), graphs("g0", "g2"), {}} {
+			do(triple, in)
+		}
+		do(triple+" ?d", index.Graphs{All: true})
+		do(triple+" ?d", graphs("g0", "g2"))
+		do(triple+" g1", index.Graphs{All: true})
+		do(triple+" g1", graphs("g0"))
+	}
+}
+
+func TestScan(t *testing.T) {
+	everyWay(t, func(f *fixture) {
+		eachPattern(func(text string, in index.Graphs) {
+			p, all := pattern(text, in), matches(text, in)
+			columns, what := p.variables(), fmt.Sprint(text, in)
+			for _, by := range columns {
+				f.expect(what+" by "+by, f.Scan(p, ScanOptions{Columns: columns, Sorted: by, Few: by == "a"}), all)
+			}
+			for _, some := range []algebra.Vars{nil, columns[max(0, len(columns)-1):]} {
+				want := project(all, some)
+				f.expect(what+" counted", f.Scan(p, ScanOptions{Columns: some, Repeats: Counted}), want)
+				f.expectInOrder(what+" once", distinct(sorted(f.rows(f.Scan(p, ScanOptions{Columns: some, Repeats: Ignored})))), distinct(sorted(want)))
+			}
+		})
+	})
+}
+
+func TestScanOfRangesReadsOnlyThose(t *testing.T) {
+	ranges := []value.Range{{Low: value.Integer(3), High: value.Integer(3)}, {Low: value.Integer(4), High: value.Integer(20)}, {Low: value.Integer(48), High: value.Max}}
+	everyWay(t, func(f *fixture) {
+		for _, in := range []index.Graphs{defaultGraph(), {All: true}} {
+			p := pattern("?a v ?b", in)
+			p.Objects = ranges
+			f.expect(fmt.Sprint(in), f.Scan(p, ScanOptions{Columns: vars("ab"), Sorted: "b"}), slices.DeleteFunc(matches("?a v ?b", in), func(r row) bool {
+				return !slices.ContainsFunc(ranges, func(x value.Range) bool { return x.Low <= r[1] && r[1] <= x.High })
+			}))
+		}
+	})
+}
+
+func TestCountOfAShortStretchIsExact(t *testing.T) {
+	reader, _ := data()
+	for n := 2; n < nodes; n += 37 {
+		text := fmt.Sprint("n", n, " p ?b")
+		got, err := pattern(text, defaultGraph()).Count(t.Context(), reader)
+		if want := len(matches(text, defaultGraph())) + len(matches(text+" ?c", index.Graphs{All: true})); err != nil || int(got) != want {
+			t.Errorf("%s: got %v, %v, want %d", text, got, err, want)
+		}
+	}
+}
