@@ -64,11 +64,14 @@ func flatJoin(inputs ...*algebrav1.Node) *algebrav1.Node {
 	return algebra.Join(flat...)
 }
 
-// filters rewrites the conditions in n, from the leaves up. Outer has the variables that an EXISTS around n may
+// filters rewrites the conditions in n, from the leaves up. Outer has the variables that an EXISTS or a Graph around n may
 // substitute, and is nil outside any.
 func (r *Rewriter) filters(n *algebrav1.Node, outer algebra.Vars) *algebrav1.Node {
 	if len(algebra.Inputs(n)) == 0 {
 		return n
+	}
+	if graph := n.GetGraph(); graph != nil {
+		outer = outer.With(graph.GetActive())
 	}
 	if join := n.GetLeftJoin(); join.GetCondition() != nil {
 		// What reads only the optional side is that side's own filter.
