@@ -37,6 +37,18 @@ func Survey(root *algebrav1.Node) *Usage {
 		}
 	}
 	algebra.Walk(root, func(n *algebrav1.Node) {
+		for _, e := range algebra.Expressions(n) {
+			// EXISTS may put any term at one end of a path, which the other end then is in no steps.
+			for _, pattern := range algebra.ExistsPatterns(e) {
+				algebra.Walk(pattern, func(n *algebrav1.Node) {
+					if rewrite.Nullable(n.GetPath().GetExpression()) {
+						for _, name := range algebra.ScopeOf(n).Possible {
+							u.foreign[name] = true
+						}
+					}
+				})
+			}
+		}
 		slots := algebra.Slots(n)
 		switch op := n.GetOp().(type) {
 		case *algebrav1.Node_Triple, *algebrav1.Node_Path:
