@@ -53,15 +53,20 @@ func TestMigrateSaysWhatItDid(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 
-	// This leaves the tables that the first version had.
-	_, err := postgres.Connect().Exec(t.Context(), `DROP SCHEMA rosie CASCADE`)
-	check(t, err)
-	release := harness.Command(t.Context(), t, nil, "migrate", "--postgres", postgres.DSN)
-	release.Path = harness.Release(t)
-	check(t, release.Run())
-	_, err = postgres.Connect().Exec(t.Context(), `DROP TABLE rosie.receipt, rosie.block; DELETE FROM rosie.migration WHERE version_id > 1`)
-	check(t, err)
-	if got, want := migrate(), fmt.Sprintf("Migrated the schema \"rosie\" from version 1 to %d.\n", version); got != want {
-		t.Errorf("got %q, want %q", got, want)
+	// These turn the release's schema into those of the first and the last version of storage format 1.
+	for old, change := range map[int]string{
+		1: `DROP TABLE rosie.receipt, rosie.block; DELETE FROM rosie.migration WHERE version_id > 1`,
+		4: `INSERT INTO rosie.migration (version_id, is_applied) VALUES (4, true)`,
+	} {
+		_, err := postgres.Connect().Exec(t.Context(), `DROP SCHEMA rosie CASCADE`)
+		check(t, err)
+		release := harness.Command(t.Context(), t, nil, "migrate", "--postgres", postgres.DSN)
+		release.Path = harness.Release(t)
+		check(t, release.Run())
+		_, err = postgres.Connect().Exec(t.Context(), change)
+		check(t, err)
+		if got, want := migrate(), fmt.Sprintf("Migrated the schema \"rosie\" from version %d to %d.\n", old, version); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
 	}
 }

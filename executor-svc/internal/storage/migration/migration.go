@@ -100,7 +100,7 @@ func (m *migration) run(ctx context.Context) error {
 }
 
 // oldTables has the tables that each old version added, those that old executors lock first coming first.
-var oldTables = [...][]string{
+var oldTables = [schema.Version][]string{
 	1: {"write_lock", "statistics_lock", "quad", "term", "meta", "change", "predicate", "statistics"},
 	2: {"receipt"},
 	3: {"block"},
