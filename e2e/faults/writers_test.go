@@ -51,7 +51,8 @@ func TestASlowUpdateHoldsUpNoUnrelatedWrite(t *testing.T) {
 			if attempts++; attempts == 1 {
 				tr.awaitProgress()
 			}
-			err := background(t, func() error { return update(ctx, db, fmt.Sprintf("INSERT DATA { <x:other%d> <x:is> 'new' }", attempts)) })()
+			insert := fmt.Sprintf("INSERT DATA { <x:other%d> <x:is> 'new' }", attempts)
+			err := background(t, func() error { return update(ctx, db, insert) })()
 			close(proceed)
 			check(t, err)
 		case err := <-done:
