@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 
@@ -25,7 +26,7 @@ func TestTheViewSurvivesADumpAndRestore(t *testing.T) {
 		for query, want := range map[string]string{
 			`SELECT string_agg(name, ', ' ORDER BY total) FROM named_orders`:                   "a 1, two, a 3",
 			`SELECT string_agg(object, ', ' ORDER BY object) FROM rosie.triples_about('x:a2')`: "1.50, two",
-			`SELECT count(*) FROM rosie.triples`:                                               "12001",
+			`SELECT count(*) FROM rosie.triples`:                                               strconv.Itoa(large + 1),
 		} {
 			if got := server.SQL("SET ROLE analyst; " + query); got != want {
 				t.Errorf("%s: got %q, want %q", query, got, want)

@@ -52,7 +52,8 @@ FROM rosie.unmerged_log l, unnest(l.term_ids, l.terms) t (id, term);
             UNION ALL SELECT block FROM rosie.fence WHERE died IS NULL AND ord = {{.Order}} AND low0 = {{.ID}}){{end}}
 
 -- It goes through the predicates and then through the blocks of each, so a condition on the predicate spares the others.
--- Only a block whose fences differ in the predicate has to be read to find them.
+-- Only a block whose fences differ in the predicate has to be read to find them. The LIMIT is none: it lowers the estimate,
+-- which would otherwise make PostgreSQL compile even a small query to machine code.
 CREATE OR REPLACE VIEW rosie.triples AS
 SELECT {{template "columns" .}}
 FROM (
@@ -63,7 +64,7 @@ FROM (
             SELECT low0 FROM rosie.fence WHERE died IS NULL AND ord = 0 AND low0 = high0 AND size > 0
             UNION SELECT k0 FROM ({{template "keys" .Keys "ARRAY(SELECT block FROM rosie.fence WHERE died IS NULL AND ord = 0 AND low0 <> high0)"}}) k
         )) AS p) ids OFFSET 0) p,
-        LATERAL ({{template "keys" .Keys (render "blocks" (.InOrder 0 "p.p")) "p.p"}} OFFSET 0) k
+        LATERAL ({{template "keys" .Keys (render "blocks" (.InOrder 0 "p.p")) "p.p"}} LIMIT (SELECT NULL::bigint)) k
     WHERE (k.k1, k.k0, k.k2, k.k3) NOT IN ({{template "touched" ""}})
     UNION ALL
     SELECT rosie.term_text({{template "term" .Term "c.p"}}), c.s, c.o, c.g FROM ({{template "changes" ""}}) c WHERE c.added

@@ -2,6 +2,7 @@ package sqlgen
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
@@ -11,11 +12,12 @@ import (
 
 // Costs, in units of reading one row and passing it through a hash join.
 const (
-	probeCost = 12
+	probeCost = 10
 	// A probe on another server takes a round trip.
 	shardedProbeCost = 1_000
 	// Searching a table needs no block.
 	tableProbeCost = 3
+	costlyProbe    = 1_000
 )
 
 // domains has, for each variable that is certainly bound, about how many terms its values are drawn from, or 0.
@@ -51,7 +53,13 @@ func (c *compiler) prefersProbe(n *algebrav1.Node, left *relation) bool {
 	}
 	each, _ := c.estimate(n, left.domains())
 	once, _ := c.estimate(n, nil)
-	return max(1, left.rows)*each < once+left.rows
+	// The estimate may be far too low. So a scan that adds little to the work done already is always worth it, and a
+	// costly probe must pay even if the joins so far have dropped no rows.
+	rows := max(1, left.rows)
+	if each >= costlyProbe {
+		rows = max(rows, left.peak)
+	}
+	return rows*each < once+rows && once > left.peak
 }
 
 // joinedRows estimates the rows of left joined to n.
@@ -126,15 +134,16 @@ func (c *compiler) estimate(n *algebrav1.Node, bound domains) (work, rows float6
 	return work, rows
 }
 
-// estimateTriple takes the smaller of two domains to lie within the larger, and counts only the most selective key.
+// estimateTriple takes the smaller of two domains to lie within the larger, and keys to be half independent.
 func (c *compiler) estimateTriple(n *algebrav1.Node, bound domains) (work, rows float64) {
-	size, keys := c.size(n), 1.0
+	size, most, product := c.size(n), 1.0, 1.0
 	for place, slot := range algebra.TripleSlots(n.GetTriple()) {
 		if name := slot.GetVariable(); bound.has(name) {
-			keys = max(keys, bound[name], c.distinctIn(n, index.Place(place)))
+			keys := max(1, bound[name], c.distinctIn(n, index.Place(place)))
+			most, product = max(most, keys), product*keys
 		}
 	}
-	work, rows = probeCost, size/keys
+	work, rows = probeCost, size/math.Sqrt(most*product)
 	if c.Sharded {
 		work = shardedProbeCost
 	}

@@ -16,8 +16,9 @@ type relation struct {
 	where    []string
 	vars     algebra.Vars
 	bindings map[string]binding
-	// rows is about how many there are. It means nothing in a correlated relation.
-	rows float64
+	// rows is about how many there are, and peak the most that went into one of its joins. They mean nothing in a
+	// correlated relation.
+	rows, peak float64
 }
 
 // binding is where a variable's id is.
@@ -121,7 +122,7 @@ func (c *compiler) enclose(r *relation, suffix string) *relation {
 // standIn returns a relation over a SELECT of r's columns, with r's estimates.
 func (c *compiler) standIn(r *relation, sql string) *relation {
 	out := c.subquery(sql, r.vars, r.certain)
-	out.rows = r.rows
+	out.rows, out.peak = r.rows, r.peak
 	for name, b := range r.bindings {
 		out.narrow(name, b.domain)
 	}
@@ -131,7 +132,7 @@ func (c *compiler) standIn(r *relation, sql string) *relation {
 // merge returns the variables of a row of left joined to one of right, and the conditions under which the two are
 // compatible. Where right had left's keys, the variables that are certain in both need none.
 func merge(left, right *relation, probed bool) (*relation, []string) {
-	out := &relation{vars: left.vars.With(), bindings: maps.Clone(left.bindings), joined: true}
+	out := &relation{vars: left.vars.With(), bindings: maps.Clone(left.bindings), joined: true, peak: max(left.peak, left.rows)}
 	var conditions []string
 	for _, name := range right.vars {
 		r := right.bindings[name]
