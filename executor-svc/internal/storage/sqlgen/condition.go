@@ -78,7 +78,7 @@ func (c *compiler) exists(pattern *algebrav1.Node, left *relation, conjunct bool
 	if probed {
 		right = c.probe(n, left.keys(nil))
 	} else {
-		right = c.node(n, nil)
+		right = c.once(n)
 	}
 	merged, compatible := merge(left, right, probed)
 	right.where = append(right.where, compatible...)

@@ -39,9 +39,19 @@ func (c *compiler) node(n *algebrav1.Node, outer keys) *relation {
 // operand compiles the right side of a join, and reports whether it is a probe.
 func (c *compiler) operand(n *algebrav1.Node, left *relation, outer keys) (*relation, bool) {
 	if !c.prefersProbe(n, left) {
-		return c.node(n, outer), false
+		return c.once(n), false
 	}
 	return c.probe(n, left.keys(outer)), true
+}
+
+// once compiles n to be read into a hash table. The penalties for the nested loops within a larger operand would make it
+// look cheaper to start again for each row than to finish first, so it is materialized.
+func (c *compiler) once(n *algebrav1.Node) *relation {
+	r := c.node(n, nil)
+	if n.GetTriple() != nil || n.GetTable() != nil {
+		return r
+	}
+	return c.standIn(r, "WITH once AS MATERIALIZED ("+r.selectSQL(r.columns(r.vars))+") SELECT * FROM once")
 }
 
 // probe compiles n to run once for each row of another relation.
@@ -73,11 +83,8 @@ func (c *compiler) join(inputs []*algebrav1.Node, outer keys) *relation {
 	left := c.node(inputs[0], outer)
 	for _, input := range inputs[1:] {
 		right, probed := c.operand(input, left, outer)
-		switch {
-		case probed:
+		if probed {
 			right = c.lateral(right)
-		case right.joined:
-			right.from = "(" + right.from + ")"
 		}
 		out, on := merge(left, right, probed)
 		out.from = left.from + "\nJOIN " + right.from + " ON " + conjunction(on)

@@ -10,9 +10,7 @@ import (
 
 // relation is a compiled node: the rows of from that pass where.
 type relation struct {
-	from string
-	// joined is whether from needs parentheses on the right of a join.
-	joined   bool
+	from     string
 	where    []string
 	vars     algebra.Vars
 	bindings map[string]binding
@@ -132,7 +130,7 @@ func (c *compiler) standIn(r *relation, sql string) *relation {
 // merge returns the variables of a row of left joined to one of right, and the conditions under which the two are
 // compatible. Where right had left's keys, the variables that are certain in both need none.
 func merge(left, right *relation, probed bool) (*relation, []string) {
-	out := &relation{vars: left.vars.With(), bindings: maps.Clone(left.bindings), joined: true, peak: max(left.peak, left.rows)}
+	out := &relation{vars: left.vars.With(), bindings: maps.Clone(left.bindings), peak: max(left.peak, left.rows)}
 	var conditions []string
 	for _, name := range right.vars {
 		r := right.bindings[name]

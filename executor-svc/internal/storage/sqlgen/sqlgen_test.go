@@ -169,3 +169,18 @@ func TestAMissingBlockIsAnError(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOperandWithProbesOfItsOwnIsHashed(t *testing.T) {
+	t.Parallel()
+	db := openDatabase(t)
+	state := db.store([]index.Quad{{1, 1000, 1}}, nil, nil, 1)
+	left := algebra.Join(pattern("?a 9000 ?b"), pattern("?b 1000000 ?c"), pattern("?c 9000 ?a"), pattern("?a 9000 ?e"))
+	right := algebra.Join(pattern("?d 10 5"), algebra.Union(pattern("?d 1000 ?f"), pattern("?f 1000 ?d")), pattern("?d 1000 ?a"))
+	for kind, plan := range map[string]*algebrav1.Node{"Semi": algebra.Filter(left, algebra.Exists(right)), "Anti": algebra.Minus(left, right)} {
+		var explained string
+		noError(t, db.run("EXPLAIN (COSTS off) ", Select(sized(), plan, variables), state, func(row [][]byte) { explained += string(row[0]) + "\n" }))
+		if top, _, _ := strings.Cut(explained, "\n"); !strings.HasPrefix(top, "Hash") || !strings.Contains(top, kind) {
+			t.Errorf("the %s join is a %s", kind, top)
+		}
+	}
+}

@@ -2,17 +2,17 @@
 --   ?b <20> ?c
 --   ?a <1000> ?b
 --   Table 0 ?a (3 rows)
-SELECT m1.c0, t3.c1, q4.k2 FROM (SELECT unnest(($1::bigint[])) AS c0) m1
+SELECT m1.c0, t3.c1, t5.c1 FROM (SELECT unnest(($1::bigint[])) AS c0) m1
 JOIN LATERAL (SELECT q2.k1 AS c0, q2.k2 AS c1 FROM (
   SELECT k1, k2, k3 FROM rosie.block_keys(($9::bigint[])[width_bucket(greatest(m1.c0, -1) - 1, ($10::bigint[])) + 1 : width_bucket(greatest(m1.c0, -1), ($10::bigint[])) + 1], $2::bigint, greatest(m1.c0, -1))
   WHERE (k1, k2, k3) NOT IN (SELECT unnest($3::bigint[]), unnest($5::bigint[]), unnest($7::bigint[]))
   UNION ALL SELECT ($4::bigint[])[i], ($6::bigint[])[i], ($8::bigint[])[i] FROM (SELECT generate_series(width_bucket(greatest(m1.c0, -1) - 1, ($4::bigint[])) + 1, width_bucket(greatest(m1.c0, -1), ($4::bigint[]))) AS i) others OFFSET 0) q2
 WHERE q2.k1 = m1.c0 AND q2.k3 = $11::bigint OFFSET 0) t3 ON true
-JOIN (
-  SELECT k1, k2, k3 FROM rosie.block_keys(($19::bigint[]), $12::bigint)
+JOIN LATERAL (SELECT q4.k1 AS c0, q4.k2 AS c1 FROM (
+  SELECT k1, k2, k3 FROM rosie.block_keys(($19::bigint[])[width_bucket(greatest(t3.c1, -1) - 1, ($20::bigint[])) + 1 : width_bucket(greatest(t3.c1, -1), ($20::bigint[])) + 1], $12::bigint, greatest(t3.c1, -1))
   WHERE (k1, k2, k3) NOT IN (SELECT unnest($13::bigint[]), unnest($15::bigint[]), unnest($17::bigint[]))
-  UNION ALL SELECT ($14::bigint[])[i], ($16::bigint[])[i], ($18::bigint[])[i] FROM (SELECT generate_series(1, cardinality($14::bigint[])) AS i) others OFFSET 0) q4 ON q4.k1 = t3.c1
-WHERE q4.k3 = $20::bigint
+  UNION ALL SELECT ($14::bigint[])[i], ($16::bigint[])[i], ($18::bigint[])[i] FROM (SELECT generate_series(width_bucket(greatest(t3.c1, -1) - 1, ($14::bigint[])) + 1, width_bucket(greatest(t3.c1, -1), ($14::bigint[]))) AS i) others OFFSET 0) q4
+WHERE q4.k1 = t3.c1 AND q4.k3 = $21::bigint OFFSET 0) t5 ON true
 
 -- columns: [a b c]
 -- $1: [30 -7 10]
@@ -34,4 +34,5 @@ WHERE q4.k3 = $20::bigint
 -- $17: PSOG[20] touched k3
 -- $18: PSOG[20] others k3
 -- $19: PSOG[20] blocks
--- $20: 0
+-- $20: PSOG[20] fences k1
+-- $21: 0
