@@ -22,6 +22,7 @@ var (
 	queries    = flag.Int("queries", 1500, "how many queries to generate, which the servers share")
 	seed       = flag.Uint64("seed", 1, "the seed of the datasets and queries")
 	failures   = flag.Int("failures", 5, "how many failing queries to shrink on a server before stopping")
+	scale      = flag.Int("scale", 1, "how many times as large the datasets are")
 	servers    = flag.String("servers", "default,stepwise,cramped", "the servers to run")
 	strategies = flag.String("strategies", "adaptive,paper,static,sql", "the strategies under which each query runs")
 )
@@ -29,7 +30,7 @@ var (
 const (
 	queriesPerDataset, queriesPerChange = 100, 25
 	// bulkQuads is more than a load writes to the log.
-	bulkQuads = 51_000
+	bulkQuads = 21_000
 )
 
 // serverFlags has the kinds of server. A cramped one may refuse a query for want of memory.

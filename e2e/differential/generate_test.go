@@ -37,7 +37,7 @@ var (
 	midnights = termsOf("dateTime", "2020-01-01T00:00:00Z", "2020-01-01T05:30:00+05:30", "2020-01-01T00:07:00+00:07", "2020-01-01T00:00:00.000Z",
 		"2020-01-01T00:00:00.0000Z", "2020-01-01T00:00:00.001Z", "2020-01-01T00:00:00.0001Z", "2019-12-31T23:59:59.999Z", "2020-01-01T00:00:00")
 	texts = []term{
-		`""`, `"a"`, `"ab"`, `"B"`, `"A"`, `"b"`, `"é"`, `"a%"`, `"_b"`, `"it's"`, `"1"`, `"en"`, `"a"@en`, `"a"@fr`, `"ab"@en-GB`, `"b"@eng`, `""@en`,
+		`""`, `"a"`, `"ab"`, `"B"`, `"A"`, `"b"`, `"é"`, `"a%"`, `"_b"`, `"it's"`, `"1"`, `"en"`, `"http://example.org/n0"`, `"a"@en`, `"a"@fr`, `"ab"@en-GB`, `"b"@eng`, `""@en`,
 	}
 	oddities = append(termsOf("boolean", "true", "false", "1", "maybe"), `"a"^^:type`, `"b"^^:type`, ":n0", ":g0")
 	families = [][]term{integers, integers, numbers, numbers, ones, ones, largest, instants, midnights, texts, texts, oddities}
@@ -69,7 +69,7 @@ func some(count int, one func() *node) (out []*node) {
 // newGenerator makes a dataset in which :p and :q mostly link resources, and :v and :w mostly have values.
 func newGenerator(seed, dataset uint64) *generator {
 	g := &generator{Rand: rand.New(rand.NewPCG(seed, dataset))}
-	size := pick(g, 3, 4, 5, 6, 8, 20)
+	size := *scale * pick(g, 3, 4, 5, 6, 8, 20)
 	for i := range size {
 		g.resources = append(g.resources, term(fmt.Sprintf(":n%d", i)))
 	}
@@ -80,6 +80,9 @@ func newGenerator(seed, dataset uint64) *generator {
 		for range 6 {
 			g.values = append(g.values, pick(g, family...))
 		}
+	}
+	for i := range 2 * (*scale - 1) {
+		g.values = append(g.values, pick(g, typed(fmt.Sprint(i), "integer"), typed(fmt.Sprint(i, ".0"), "decimal"), plain(fmt.Sprint("a", i))))
 	}
 	for range size * (6 + g.IntN(8)) {
 		g.data = append(g.data, g.quad())

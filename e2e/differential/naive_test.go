@@ -17,7 +17,7 @@ type answer struct {
 	ranks     []int
 }
 
-// The evaluator gives up beyond these.
+// The evaluator gives up beyond these, times the scale.
 const maxWork, maxSolutions = 300_000, 2000
 
 // evaluation is the state of one query.
@@ -48,10 +48,11 @@ func evaluate(query *node, data []quad) (answer, bool) {
 			e.named[name] = append(e.named[name], triple)
 		}
 		inDefault := query.hasKeyword("FROM "+string(name)) || !from && (name == "" || query.hasKeyword(unionDefault))
-		if inDefault && !slices.Contains(e.graph, triple) {
+		if inDefault {
 			e.graph = append(e.graph, triple)
 		}
 	}
+	e.graph = distinct(e.graph)
 	for _, clause := range query.kids[1].kids {
 		// Whether an empty graph exists is up to the store.
 		if name, ok := strings.CutPrefix(clause.text, "FROM NAMED "); ok && e.named[term(name)] == nil {
@@ -64,7 +65,7 @@ func evaluate(query *node, data []quad) (answer, bool) {
 
 func (e evaluator) spend(work int) bool {
 	e.work += work
-	e.open = e.open || e.work > maxWork
+	e.open = e.open || e.work > maxWork**scale
 	return !e.open
 }
 
@@ -85,7 +86,7 @@ func merge(a, b solution) (merged solution, compatible, disjoint bool) {
 // join is Join, or with optional set LeftJoin.
 func (e evaluator) join(left, right []solution, optional bool, conditions []*node) (out []solution) {
 	for _, l := range left {
-		if e.open = e.open || len(out) > maxSolutions; !e.spend(len(right) + 1) {
+		if e.open = e.open || len(out) > maxSolutions**scale; !e.spend(len(right) + 1) {
 			return nil
 		}
 		before := len(out)

@@ -97,11 +97,25 @@ func (g *generator) joinByFilter(int) []*node {
 	if g.chance(15) {
 		x, y = variable(pick[byte](g, 'a', 'x')), variable('b')
 	}
-	conditions := []*node{g.compared(pick(g, "=", "=", "sameTerm"), x, y)}
+	equality, right := g.compared(pick(g, "=", "=", "sameTerm"), x, y), g.binding('b', 'y')
+	switch g.IntN(12) {
+	case 0:
+		equality = call("!", g.compared("!=", x, y))
+	case 1:
+		equality = build(opIn, "IN", x, list(y))
+	case 2:
+		right, equality = append(right, build(opBind, "", equality, variable('n'))), variable('n')
+	case 3, 4:
+		right, equality = append(right, build(opBind, "", g.function(pick(g, y, y, variable('d'))), variable('n'))), call("=", x, variable('n'))
+		if g.chance(40) {
+			right = append(right, pick(g, build(opBind, "", y, variable('d')), optional(g.valued('b', 'd'))))
+		}
+	}
+	conditions := []*node{equality}
 	if g.chance(25) {
 		conditions = append(conditions, call(pick(g, "!=", "="), variable('a'), variable('b')))
 	}
-	return g.correlated(g.binding('a', 'x'), g.binding('b', 'y'), conditions...)
+	return g.correlated(g.binding('a', 'x'), right, conditions...)
 }
 
 func (g *generator) inequality() string { return pick(g, "<", "<=", ">", ">=") }
@@ -141,11 +155,11 @@ func (g *generator) oneOf(name byte, count int, member func() *node) *node {
 
 func (g *generator) fixedEnd(int) []*node {
 	path := build(opStep, pick(g, "+", "*", "*", "?"), g.path(g.IntN(2)))
-	elements := []*node{build(opPath, "", variable('a'), path, g.resource(10))}
+	elements := []*node{build(opPath, "", variable('a'), path, g.resource(20))}
 	if g.chance(25) {
 		elements = append(elements, build(opPath, "", variable('b'), g.path(1), variable('c')))
 	}
-	if g.chance(15) {
+	if g.chance(25) {
 		return []*node{build(opValues, "", list(variable('a')), list(list(constant(":absent")), list(g.resource(100)))), g.anyExists(elements...)}
 	}
 	for range 1 + g.IntN(2) {
@@ -156,7 +170,23 @@ func (g *generator) fixedEnd(int) []*node {
 
 func (g *generator) listed(int) []*node {
 	count := pick(g, 1, 2, 4, 12)
-	if g.chance(35) {
+	switch g.IntN(10) {
+	case 0:
+		excluded := func() *node {
+			tested, member := variable(pick[byte](g, 'x', 'x', 'x', 'a')), pick(g, g.literal(), g.resource(100))
+			return pick(g, call("!=", tested, member), call("!=", member, tested), call("!", call("sameTerm", tested, member)), build(opIn, "NOT IN", tested, list(member)))
+		}
+		chain := excluded()
+		for range 4 + g.IntN(4) {
+			chain = call("&&", chain, excluded())
+		}
+		return append(g.binding('a', 'x'), filter(chain))
+	case 1:
+		spelt := func() *node { return constant(plain(read(pick(g, g.resources...)).lexical)) }
+		text := call("STR", variable(pick[byte](g, 'a', 'a', 'x')))
+		condition := pick(g, call("=", text, spelt()), build(opIn, pick(g, "IN", "NOT IN"), text, list(some(count, spelt)...)))
+		return append(pick(g, g.binding('a', 'x'), []*node{build(opPath, "", variable('a'), g.path(2), variable('x'))}), filter(condition))
+	case 2, 3, 4:
 		return append(g.binding('a', 'x'), filter(g.oneOf('a', count, func() *node { return g.resource(100) })))
 	}
 	return append(g.binding('a', 'x'), filter(g.oneOf('x', count, func() *node { return g.respelled(g.literal()) })))

@@ -195,6 +195,15 @@ func TestHashTurnsToItsFallbackOrIsRefused(t *testing.T) {
 	}
 }
 
+func TestHashTurnsToItsFallbackPastItsRows(t *testing.T) {
+	left := project(leftRows(), vars("a"))
+	everyWay(t, func(f *fixture) {
+		endless := Build(f.product(), 10_000)
+		side := f.Hash(endless, vars("a"), vars("a"), vars("b"), f.sides(vars("a"), vars("b"))["seeks"])
+		f.expect("the fallback's rows", f.join(Inner, f.values("a", left), side), joined(Inner, left, matches("?a p ?b", defaultGraph()), nil))
+	})
+}
+
 func TestWeightsMultiplyUntilTheyOverflow(t *testing.T) {
 	f := newFixture(t, 4, roomy)
 	// Each row of the input stands for 1024 to some power.
