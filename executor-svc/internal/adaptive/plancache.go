@@ -69,6 +69,11 @@ func fused(steps []step) (kept []step) {
 	}
 	var fill func(n *algebrav1.Node) *algebrav1.Node
 	fill = func(n *algebrav1.Node) *algebrav1.Node {
+		if t := n.GetTable(); t != nil && reads[t.GetId()] > 1 {
+			// A read may move past the step that used to be the last to need the table.
+			n = proto.CloneOf(n)
+			n.GetTable().Reused = true
+		}
 		plan := plans[n.GetTable().GetId()]
 		if plan == nil {
 			return algebra.MapBelow(n, fill)
