@@ -34,7 +34,7 @@ const (
 	Strategy_STRATEGY_PAPER Strategy = 2
 	// Run the paper's first candidate sequence, in that order.
 	Strategy_STRATEGY_STATIC Strategy = 3
-	// Leave the join order to PostgreSQL.
+	// Join in PostgreSQL, in an order that only the sizes of the patterns decide.
 	Strategy_STRATEGY_SQL Strategy = 4
 )
 
