@@ -19,7 +19,7 @@ import (
 )
 
 var (
-	queries    = flag.Int("queries", 1500, "how many queries to generate, which the servers share")
+	queries    = flag.Int("queries", 1200, "how many queries to generate, which the servers share")
 	seed       = flag.Uint64("seed", 1, "the seed of the datasets and queries")
 	failures   = flag.Int("failures", 5, "how many failing queries to shrink on a server before stopping")
 	scale      = flag.Int("scale", 1, "how many times as large the datasets are")

@@ -57,16 +57,16 @@ func TestChargesAtOnceStayWithinTheLimit(t *testing.T) {
 
 func TestAwait(t *testing.T) {
 	process := NewProcess(100)
-	if waited, err := process.Await(t.Context(), 80); waited || err != nil {
-		t.Fatalf("with room: got %v, %v", waited, err)
+	if err := process.Await(t.Context(), 80); err != nil {
+		t.Fatalf("with room: got %v", err)
 	}
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Millisecond)
 	defer cancel()
-	if waited, err := process.Await(ctx, 30); !waited || !errors.Is(err, context.DeadlineExceeded) {
-		t.Errorf("without room: got %v, %v", waited, err)
+	if err := process.Await(ctx, 30); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("without room: got %v", err)
 	}
 	time.AfterFunc(5*time.Millisecond, func() { process.Release(80) })
-	if _, err := process.Await(t.Context(), 30); err != nil || process.Used() != 30 {
+	if err := process.Await(t.Context(), 30); err != nil || process.Used() != 30 {
 		t.Errorf("once there is room: got %v, and %d bytes are used", err, process.Used())
 	}
 }
