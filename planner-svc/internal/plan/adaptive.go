@@ -125,6 +125,8 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 		length, reason := x.nextCheckpoint(path)
 		if at := x.dearOperand(path, length); at >= 0 && attempts < maxAttempts && x.err == nil {
 			if x.planOperand(prefix, path[at], at == 0) {
+				// The last step may now be the operand's, of which this sequence's order says nothing.
+				rest = nil
 				continue
 			}
 			length, reason = at, "the next operand is planned from the actual keys"
