@@ -102,7 +102,7 @@ func (e *Evaluation) describe(p *pattern) (_ *plannerv1.PatternStatistics, err e
 			var spread operator.Spread
 			spread, err = e.spread(p.parts[j], place, unfiltered/float64(len(p.parts)))
 			described.Distinct, described.MaxDegree = described.GetDistinct()+spread.Distinct, described.GetMaxDegree()+spread.MaxDegree
-			described.Popularity += spread.Popularity
+			described.Popularity, described.Ranked = described.GetPopularity()+spread.Popularity, spread.Ranked
 		}
 		if err != nil {
 			return nil, err

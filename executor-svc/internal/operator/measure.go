@@ -64,6 +64,8 @@ type Spread struct {
 	Distinct, MaxDegree float64
 	// Popularity is the mean number of matches of the term in a match. It exceeds the mean degree where there are hubs.
 	Popularity float64
+	// Ranked is whether most terms are inline values, by which the index is sorted.
+	Ranked bool
 }
 
 // SortedOn returns the order, if there is one, that has the pattern's matches together and sorted by a place.
@@ -108,16 +110,19 @@ func (p *Pattern) Spread(ctx context.Context, reader index.Reader, order index.O
 		return Spread{}, err
 	}
 	scale, rows := float64(len(mixed))/float64(len(sampled)), float64(fences[last].Before-fences[first].Before)
-	var changes, read float64
+	var changes, read, ranked float64
 	for _, b := range blocks {
 		start, end := all.rows(b)
 		for row := start; row < end; changes++ {
 			next := vector.Gallop(b.Columns[column], row, end, b.Columns[column][row]+1)
 			degree := float64(next - row)
+			if _, ok := b.Columns[column][row].Rank(); ok {
+				ranked += degree
+			}
 			longest, squares, read, row = max(longest, degree), squares+scale*degree*degree, read+degree, next
 		}
 	}
-	return Spread{Distinct: max(1, changes*scale), MaxDegree: max(1, longest), Popularity: max(1, squares/max(1, rows, read))}, nil
+	return Spread{Distinct: max(1, changes*scale), MaxDegree: max(1, longest), Popularity: max(1, squares/max(1, rows, read)), Ranked: ranked > 0.9*read}, nil
 }
 
 // Sample returns about so many matches of a pattern, drawn from blocks all over its stretches, with all its variables.

@@ -19,6 +19,8 @@ type ScanOptions struct {
 	Sorted string
 	// Few is set if the consumer is likely to stop early.
 	Few bool
+	// Cutoff is set if it is a top-k.
+	Cutoff *Cutoff
 }
 
 // Scan emits the matches of a pattern.
@@ -36,6 +38,9 @@ func (q *Query) Scan(p *Pattern, options ScanOptions) *Operator {
 func (q *Query) scan(p *Pattern, options ScanOptions) *Operator {
 	if len(options.Columns) == 1 && options.Repeats != Kept {
 		options.Sorted = options.Columns[0]
+	}
+	if options.Cutoff != nil && options.Cutoff.Variable == p.Variables[index.Object] && p.Constants[index.Predicate] != value.None {
+		options.Sorted = options.Cutoff.Variable
 	}
 	s := &scanner{ScanOptions: options, pattern: p, access: p.access(q.Reader, options.Sorted), states: NewPerWorker[scanState](q)}
 	if s.order == index.GPSO && p.merges() {
@@ -72,11 +77,21 @@ func (s *scanner) operator(q *Query) *Operator {
 	if s.folds && s.Repeats == Counted {
 		columns = columns.With(expr.WeightColumn)
 	}
+	cut := s.pattern.constantPrefix(s.order)
+	if s.Cutoff != nil && (s.order != index.POSG || cut != 1 || s.pattern.Variables[index.Object] != s.Cutoff.Variable) {
+		s.Cutoff = nil
+	}
 	o := q.newOperator("Scan", columns)
 	o.Detail = func() string { return s.pattern.Text() + " in " + s.order.String() }
 	o.run = func(w *Worker, emit Emit) error {
 		morsels := s.morsels()
+		if s.Cutoff != nil && s.Cutoff.Descending {
+			slices.Reverse(morsels)
+		}
 		return w.parallel(len(morsels), func(w *Worker, i int) error {
+			if s.Cutoff != nil && s.Cutoff.excludes(morsels[i], cut) {
+				return nil
+			}
 			size := q.batchRows()
 			if s.Few && i < 3 {
 				size = min(size, 128<<(2*i))
@@ -96,6 +111,9 @@ func (s *scanner) morsels() [][]stretch {
 		return [][]stretch{s.stretches}
 	}
 	fences, largest := s.index.Fences(), min(maxMorsel, max(minMorsel, s.rows/16))
+	if s.Cutoff != nil {
+		largest = min(maxMorsel, max(minMorsel, s.rows/1024))
+	}
 	var morsels [][]stretch
 	var morsel []stretch
 	size, room := int64(minMorsel), int64(minMorsel)

@@ -21,10 +21,11 @@ type SortKey struct {
 
 // sorting is the plan of a Sort. A row becomes a record of its keys and then its ids, so even ties have one order.
 type sorting struct {
-	owner *Operator
-	keys  []SortKey
-	from  []int
-	limit uint64
+	owner  *Operator
+	keys   []SortKey
+	from   []int
+	limit  uint64
+	cutoff *Cutoff
 }
 
 // sortState is a worker's part of a sort.
@@ -49,8 +50,9 @@ type ranked struct {
 	id     value.ID
 }
 
-// Sort emits some columns of its input in order. Only the first so many rows are needed, which may be NoLimit.
-func (q *Query) Sort(input *Operator, keys []SortKey, columns algebra.Vars, limit uint64) *Operator {
+// Sort emits some columns of its input in order. Only the first so many rows are needed, which may be NoLimit. It keeps
+// a cutoff up to date, if it is given one, and must then be run only once.
+func (q *Query) Sort(input *Operator, keys []SortKey, columns algebra.Vars, limit uint64, cutoff *Cutoff) *Operator {
 	const bytesPerRow = 1 << 10
 	o := q.newOperator("Sort", columns, input)
 	if limit <= uint64(q.Budget/bytesPerRow) {
@@ -58,7 +60,7 @@ func (q *Query) Sort(input *Operator, keys []SortKey, columns algebra.Vars, limi
 	} else {
 		limit = NoLimit
 	}
-	s := &sorting{owner: o, keys: keys, from: Places(columns, input.Columns), limit: limit}
+	s := &sorting{owner: o, keys: keys, from: Places(columns, input.Columns), limit: limit, cutoff: cutoff}
 	o.Detail, o.sorted = s.String, true
 	for _, key := range keys {
 		key.Value.attach(o)
@@ -226,4 +228,5 @@ func (s *sorting) trim(state *sortState) {
 	clear(state.best[s.limit:])
 	state.best = state.best[:s.limit]
 	state.bound = new(state.best[s.limit-1])
+	s.cutoff.set(state.bound.id)
 }

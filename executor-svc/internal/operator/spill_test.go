@@ -36,7 +36,7 @@ func TestDistinct(t *testing.T) {
 
 func (f *fixture) sort(input *Operator, descending bool, limit uint64) *Operator {
 	key := func(name string) *Expression { return f.expression(algebra.Variable(name), input.Columns) }
-	return f.Sort(input, []SortKey{{key("a"), descending}, {key("b"), false}}, input.Columns, limit)
+	return f.Sort(input, []SortKey{{key("a"), descending}, {key("b"), false}}, input.Columns, limit, nil)
 }
 
 func TestDistinctKeepsTheOrderOfASort(t *testing.T) {

@@ -66,6 +66,8 @@ type demand struct {
 	// sorted is the variable by which they would best come.
 	sorted string
 	few    bool
+	// cutoff is that of a top-k to which the solutions go one by one.
+	cutoff *operator.Cutoff
 }
 
 // needing returns the demand on an input that must also give some variables.
@@ -136,7 +138,7 @@ func (c *Compiler) unestimated(n *algebrav1.Node, s seed, d demand) plan {
 	case *algebrav1.Node_Triple:
 		p := c.Pattern(op.Triple)
 		vars := algebra.ScopeOf(n).Certain
-		return plan{c.Query.Scan(p, operator.ScanOptions{Columns: vars.Only(d.need), Repeats: d.repeats, Sorted: d.sorted, Few: d.few}), vars}
+		return plan{c.Query.Scan(p, operator.ScanOptions{Columns: vars.Only(d.need), Repeats: d.repeats, Sorted: d.sorted, Few: d.few, Cutoff: d.cutoff}), vars}
 	case *algebrav1.Node_Table:
 		t := c.Query.Values(c.Tables[op.Table.GetId()], algebra.Vars(op.Table.GetVariables()).Only(d.need))
 		t.Detail, t.Estimate = func() string { return algebra.FormatPattern(n) }, float64(op.Table.GetRows())

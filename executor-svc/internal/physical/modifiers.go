@@ -58,7 +58,9 @@ type compileFunc func(*algebrav1.Node, seed, demand) plan
 
 func (c *Compiler) project(op *algebrav1.Project, s seed, d demand, compile compileFunc) plan {
 	visible := s.columns().With(op.GetVariables()...).With(expr.WeightColumn)
-	d.need = d.need.Only(visible)
+	if d.need = d.need.Only(visible); d.cutoff != nil && !visible.Has(d.cutoff.Variable) {
+		d.cutoff = nil
+	}
 	p := compile(op.GetInput(), s, d)
 	if !p.Columns.Within(visible) {
 		p.Operator = c.Query.Project(p.Operator, p.Columns.Only(d.need))
@@ -76,6 +78,9 @@ func (c *Compiler) distinct(op *algebrav1.Distinct, s seed, d demand) plan {
 	return plan{c.Query.Distinct(c.Query.Project(p.Operator, p.Columns.Only(compared))), p.certain}
 }
 
+// fewRows is the highest limit for which it pays to start small and to stop early.
+const fewRows = 10_000
+
 func (c *Compiler) slice(op *algebrav1.Slice, s seed, d demand) plan {
 	limit, needed := uint64(operator.NoLimit), uint64(operator.NoLimit)
 	if op.Limit != nil {
@@ -84,9 +89,8 @@ func (c *Compiler) slice(op *algebrav1.Slice, s seed, d demand) plan {
 			needed = sum
 		}
 	}
-	const fewRows = 10_000
 	d = d.counting(operator.Kept)
-	d.few = needed <= fewRows
+	d.few, d.cutoff = needed <= fewRows, nil
 	p := c.ordered(needed)(op.GetInput(), s, d)
 	return plan{c.Query.Slice(p.Operator, op.GetOffset(), limit), p.certain}
 }
@@ -116,10 +120,13 @@ func (c *Compiler) orderBy(op *algebrav1.OrderBy, s seed, d demand, needed uint6
 	for _, key := range op.GetKeys() {
 		below = below.reading(key.GetExpression())
 	}
+	if first := op.GetKeys()[0]; needed <= fewRows && s.Seed == nil && first.GetExpression().GetVariable() != "" {
+		below.cutoff = &operator.Cutoff{Variable: first.GetExpression().GetVariable(), Descending: first.GetDescending()}
+	}
 	p := c.node(op.GetInput(), s, below)
 	keys := make([]operator.SortKey, len(op.GetKeys()))
 	for i, key := range op.GetKeys() {
 		keys[i] = operator.SortKey{Value: c.expression(key.GetExpression(), p.Columns, p.certain), Descending: key.GetDescending()}
 	}
-	return plan{c.Query.Sort(p.Operator, keys, p.Columns.Only(d.need), needed), p.certain}
+	return plan{c.Query.Sort(p.Operator, keys, p.Columns.Only(d.need), needed, below.cutoff), p.certain}
 }

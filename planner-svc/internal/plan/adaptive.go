@@ -96,6 +96,7 @@ func (a *adaptive) arrange(s *sequence, c context) *algebrav1.Node {
 		}
 	}
 	x := a.newSearch(s, c.few)
+	x.top = c.top
 	var prefix *algebrav1.Node
 	var path []*state
 	end := x.begin(seed)

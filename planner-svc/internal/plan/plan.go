@@ -46,6 +46,13 @@ type context struct {
 	nested bool
 	// few, if not 0, is how many solutions are wanted.
 	few uint64
+	top top
+}
+
+// top says that only so many solutions are wanted, the first by the value of a variable.
+type top struct {
+	variable string
+	rows     uint64
 }
 
 // planner is the state of planning one query.
@@ -107,10 +114,13 @@ func newPlanner(problem *plannerv1.Problem, settings Settings) (*planner, error)
 
 // node returns the plan for any node.
 func (p *planner) node(n *algebrav1.Node, c context) *algebrav1.Node {
+	sorted := c.top
+	c.top = top{}
 	switch op := n.GetOp().(type) {
 	case *algebrav1.Node_Join, *algebrav1.Node_LeftJoin, *algebrav1.Node_Minus, *algebrav1.Node_Filter, *algebrav1.Node_Extend:
 		s := flatten(n)
 		p.planIndependent(s, c)
+		c.top = sorted
 		return p.strategy.arrange(s, c)
 	case *algebrav1.Node_Project:
 		c.need = c.need.Only(op.Project.GetVariables())
@@ -128,6 +138,9 @@ func (p *planner) node(n *algebrav1.Node, c context) *algebrav1.Node {
 			c.need = algebra.ScopeOf(op.Group.GetInput()).Possible
 		}
 	case *algebrav1.Node_OrderBy:
+		if c.few > 0 {
+			c.top = top{op.OrderBy.GetKeys()[0].GetExpression().GetVariable(), c.few}
+		}
 		c.few = 0
 	case *algebrav1.Node_Graph:
 		c.blind, c.bound, c.outer = true, c.bound.With(op.Graph.GetActive()), nil

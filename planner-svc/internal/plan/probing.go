@@ -80,6 +80,9 @@ const sampledRowCost = 0.3
 
 // share returns the part of a plan that has to run to give the solutions that are wanted.
 func (x *search) share(end *state) float64 {
+	if path := end.path(nil); len(path) > 0 && path[0].before.width == 0 && x.stopsEarly(path[0].last) {
+		return min(1, float64(x.top.rows)/end.rows)
+	}
 	if x.wanted == 0 {
 		return 1
 	}

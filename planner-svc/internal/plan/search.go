@@ -13,6 +13,7 @@ type search struct {
 	*sequence
 	// wanted, if not 0, is how many solutions are needed.
 	wanted float64
+	top    top
 	// sizes has what was measured of sets of items, by their key.
 	sizes map[uint64]measured
 	// fanOuts has what was measured of items, after whatever other items.
@@ -224,15 +225,15 @@ func (x *search) bestFrom(start *state) *state {
 	var best *state
 	effort := 0.0
 	for i, first := range firsts[:min(starts, len(firsts))] {
-		if i >= 2 && effort > searchShare*(best.cost-start.cost) {
-			break
+		if i >= 2 && effort > searchShare*(best.cost-start.cost) && !x.stopsEarly(first.item) {
+			continue
 		}
 		for beam := []*state{x.make(first)}; len(beam) > 0; {
 			moves := x.moves(beam)
 			effort += moveCost * float64(len(moves))
 			if len(moves) == 0 {
 				for _, s := range beam {
-					if best == nil || s.cost < best.cost {
+					if best == nil || x.price(s) < x.price(best) {
 						best = s
 					}
 				}
@@ -240,7 +241,7 @@ func (x *search) bestFrom(start *state) *state {
 			beam = beam[:0:0]
 			for _, m := range moves {
 				key := m.from.key ^ itemKey(m.item)
-				hopeless := best != nil && m.from.cost+m.effect.cost >= best.cost
+				hopeless := best != nil && !x.stopsEarly(first.item) && m.from.cost+m.effect.cost >= best.cost
 				if len(beam) < width && !hopeless && !slices.ContainsFunc(beam, func(s *state) bool { return s.key == key }) {
 					beam = append(beam, x.make(m))
 				}
@@ -248,6 +249,21 @@ func (x *search) bestFrom(start *state) *state {
 		}
 	}
 	return best
+}
+
+// stopsEarly reports whether a top-k can cut the scan short, if an item comes first.
+func (x *search) stopsEarly(it *item) bool {
+	const object = 2
+	return x.top.variable != "" && it.node.GetTriple().GetObject().GetVariable() == x.top.variable && place(x.figures(it.node), object).GetRanked()
+}
+
+// price returns the cost by which whole orders are compared. Under a plain LIMIT all stop equally early. A top-k is not
+// trusted to save all that it should, since the rows that pass may lie at the far end.
+func (x *search) price(end *state) float64 {
+	if x.top.variable == "" {
+		return end.cost
+	}
+	return end.cost * max(x.share(end), 0.02)
 }
 
 // laterCost is about what a row costs in the next join.

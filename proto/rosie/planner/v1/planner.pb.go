@@ -282,7 +282,9 @@ type PlaceStatistics struct {
 	// For a variable, about the most matches that one term has.
 	MaxDegree float64 `protobuf:"fixed64,3,opt,name=max_degree,json=maxDegree,proto3" json:"max_degree,omitempty"`
 	// For a variable, the mean number of matches of the term in a match.
-	Popularity    float64 `protobuf:"fixed64,4,opt,name=popularity,proto3" json:"popularity,omitempty"`
+	Popularity float64 `protobuf:"fixed64,4,opt,name=popularity,proto3" json:"popularity,omitempty"`
+	// For a variable, whether a scan can go through its values in order, and so stop early for a top-k.
+	Ranked        bool `protobuf:"varint,5,opt,name=ranked,proto3" json:"ranked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -343,6 +345,13 @@ func (x *PlaceStatistics) GetPopularity() float64 {
 		return x.Popularity
 	}
 	return 0
+}
+
+func (x *PlaceStatistics) GetRanked() bool {
+	if x != nil {
+		return x.Ranked
+	}
+	return false
 }
 
 // PlanResponse is the next step.
@@ -660,7 +669,7 @@ const file_rosie_planner_v1_planner_proto_rawDesc = "" +
 	"\x11PatternStatistics\x12\x12\n" +
 	"\x04rows\x18\x01 \x01(\x01R\x04rows\x129\n" +
 	"\x06places\x18\x03 \x03(\v2!.rosie.planner.v1.PlaceStatisticsR\x06places\x12'\n" +
-	"\x0funfiltered_rows\x18\x05 \x01(\x01R\x0eunfilteredRows\"\x8e\x01\n" +
+	"\x0funfiltered_rows\x18\x05 \x01(\x01R\x0eunfilteredRows\"\xa6\x01\n" +
 	"\x0fPlaceStatistics\x12 \n" +
 	"\voccurrences\x18\x01 \x01(\x01R\voccurrences\x12\x1a\n" +
 	"\bdistinct\x18\x02 \x01(\x01R\bdistinct\x12\x1d\n" +
@@ -668,7 +677,8 @@ const file_rosie_planner_v1_planner_proto_rawDesc = "" +
 	"max_degree\x18\x03 \x01(\x01R\tmaxDegree\x12\x1e\n" +
 	"\n" +
 	"popularity\x18\x04 \x01(\x01R\n" +
-	"popularity\"\xa3\x02\n" +
+	"popularity\x12\x16\n" +
+	"\x06ranked\x18\x05 \x01(\bR\x06ranked\"\xa3\x02\n" +
 	"\fPlanResponse\x12\"\n" +
 	"\x04step\x18\x01 \x01(\v2\x0e.rosie.v1.StepR\x04step\x12*\n" +
 	"\x04plan\x18\x02 \x01(\v2\x16.rosie.algebra.v1.NodeR\x04plan\x12\x12\n" +
