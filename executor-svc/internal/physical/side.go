@@ -31,6 +31,8 @@ type sideCompiler struct {
 	// columns is what each of the sides gives.
 	columns algebra.Vars
 	built   *operator.Built
+	// certain is whether the left always binds its keys, so that there is only one side.
+	certain bool
 }
 
 // pairing compiles the right side of a join whose left has some columns, of which some are certain.
@@ -43,6 +45,7 @@ func (c *Compiler) pairing(left, certain algebra.Vars, right operand) *operator.
 	shared, reads := x.scope.Possible.Only(left), variables(right.condition)
 	keys := shared.With(x.fixed...)
 	uncertain := keys.Without(certain)
+	x.certain = len(uncertain) == 0
 	// What a side is sure to have matched need not be compared again.
 	x.columns = x.scope.Possible.Only(right.need.With(reads...).With(shared...))
 	if len(uncertain) == 0 && right.overlap == nil {
@@ -122,7 +125,23 @@ func (x *sideCompiler) side(keys algebra.Vars) operator.Side {
 	if len(shared) == 0 && x.few && x.repeats != operator.Ignored {
 		return nested()
 	}
+	if len(shared) > 0 && !startsFrom(n, seeds) {
+		// Run again for each batch, it would take the product of both sides' times. A refusal is better.
+		return x.hash(shared, nil)
+	}
 	return x.hash(shared, x.later(nested))
+}
+
+// startsFrom reports whether the first pattern of a plan, in each of its branches, can be looked up by some variables.
+func startsFrom(n *algebrav1.Node, vars algebra.Vars) bool {
+	switch inputs := algebra.Inputs(n); {
+	case len(inputs) == 0:
+		return algebra.ScopeOf(n).Possible.Meets(vars)
+	case n.GetUnion() != nil:
+		return !slices.ContainsFunc(inputs, func(branch *algebrav1.Node) bool { return !startsFrom(branch, vars) })
+	default:
+		return startsFrom(inputs[0], vars)
+	}
 }
 
 // inner returns the demand on the node itself.
@@ -149,7 +168,7 @@ func (x *sideCompiler) whole(sorted string) *operator.Operator {
 func (x *sideCompiler) hash(keys algebra.Vars, fallback func() operator.Side) operator.Side {
 	if x.built == nil {
 		whole, most := x.whole(firstOf(keys, "")), int64(0)
-		if fallback != nil && len(x.seeds(keys)) > 0 && x.rows > 0 {
+		if fallback != nil && len(keys) > 0 && x.rows > 0 && x.certain {
 			// By then a nested plan would have been done, unless it is as wrongly estimated.
 			const overrun, harmless = 8, 100_000
 			most = int64(min(overrun*(x.rows+x.pattern.GetEstimatedRows())+harmless, 1e15))
