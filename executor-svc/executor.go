@@ -46,6 +46,8 @@ type Config struct {
 	QueryMemory, Memory int64
 	// BlockCache and TermCache are the bytes of the caches.
 	BlockCache, TermCache int64
+	// LoadMemory is the bytes that one large load, update or migration holds.
+	LoadMemory int64
 	// MaxPatterns is the most triple patterns in a query.
 	MaxPatterns int
 	// Remote calls other endpoints for SERVICE. If it is nil, none is allowed.
@@ -63,6 +65,7 @@ func DefaultConfig() Config {
 		Memory:        4 << 30,
 		BlockCache:    2 << 30,
 		TermCache:     1 << 30,
+		LoadMemory:    256 << 20,
 		MaxPatterns:   1000,
 	}
 }
@@ -123,7 +126,7 @@ func withStore(ctx context.Context, config Config, away func(error), use func(s 
 	stored := storage.Config{
 		DSN: dsn, Standbys: config.Standbys, MaxStandbyLag: config.MaxStandbyLag,
 		Schema: config.Schema, Connections: config.Connections, TempDir: tempDir,
-		BlockCache: config.BlockCache, TermCache: config.TermCache,
+		BlockCache: config.BlockCache, TermCache: config.TermCache, LoadMemory: int(config.LoadMemory),
 	}
 	if config.TinyBlocks {
 		stored = stored.TinyBlocks()

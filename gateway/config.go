@@ -57,6 +57,8 @@ func DefaultConfig() Config {
 			StallTimeout:         time.Minute,
 			MaxConcurrentQueries: 32,
 			MaxQueuedQueries:     256,
+			QueryMemory:          512 << 20,
+			Memory:               4 << 30,
 		},
 	}
 }

@@ -30,8 +30,10 @@ spec:
               valueFrom:
                 secretKeyRef: { name: rosie, key: postgres }
           resources:
-            requests: { cpu: 100m, memory: 64Mi }
-            limits: { memory: 256Mi }
+            requests: { cpu: 100m, memory: 1Gi }
+            limits: { memory: 1Gi }
+          volumeMounts:
+            - { name: tmp, mountPath: /tmp }
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -46,8 +48,9 @@ spec:
           ports:
             - { name: http, containerPort: 7402 }
             - { name: grpc, containerPort: 7403 }
+          # --memory is three quarters of the limit. The caches fill up, so the request is no less than that.
           resources:
-            requests: { cpu: 500m, memory: 1Gi }
+            requests: { cpu: 500m, memory: 3Gi }
             limits: { memory: 4Gi }
 ---
 # Headless, so that callers see every pod and spread their calls themselves.

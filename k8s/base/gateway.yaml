@@ -31,6 +31,7 @@ spec:
             - { name: http, containerPort: 7400 }
             - { name: grpc, containerPort: 7401 }
             - { name: metrics, containerPort: 7406 }
+          # --memory is three quarters of the limit, which leaves room for a request of --max-query-size.
           resources:
             requests: { cpu: 500m, memory: 512Mi }
             limits: { memory: 2Gi }

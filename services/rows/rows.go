@@ -44,6 +44,10 @@ func (b *Builder) Len() int { return int(b.count) }
 // Size returns about how many bytes the table takes in a message.
 func (b *Builder) Size() int { return len(b.text) + 4*(len(b.ends)+len(b.cells)) }
 
+// Forget frees the memory that finds repeated terms, which is more than the table's own. A term that comes again is then
+// held again.
+func (b *Builder) Forget() { clear(b.numbers) }
+
 // Take returns the table and starts a new one.
 func (b *Builder) Take() *algebrav1.Rows {
 	table := &algebrav1.Rows{Count: b.count, Text: b.text, Ends: b.ends, Cells: b.cells}

@@ -43,7 +43,9 @@ type Core struct {
 	parsed   *lru.Cache[parseKey, *algebrav1.Query]
 	jobs     *jobs
 	room     room
-	metrics  *metrics
+	// memory is the sum of the holdings.
+	memory  atomic.Int64
+	metrics *metrics
 }
 
 // New returns a core, which the caller closes.

@@ -42,7 +42,7 @@ func TestWriteWaitsForAnExecutorAndIsSentOnce(t *testing.T) {
 			ctx context.Context, desc *grpc.StreamDesc, conn *grpc.ClientConn, method string, open grpc.Streamer, options ...grpc.CallOption,
 		) (grpc.ClientStream, error) {
 			defer attempts.Add(1)
-			return open(ctx, desc, conn, method, options...)
+			return open(ctx, desc, conn, method, append(options, grpc.WaitForReady(attempts.Load() > 0))...)
 		}))
 	if err != nil {
 		t.Fatal(err)

@@ -24,7 +24,7 @@ type Progress func(ctx context.Context, partial *rosiev1.Explanation) error
 func (c *Core) Explain(ctx context.Context, r *Request, analyze bool, progress Progress) (last *rosiev1.Explanation, err error) {
 	j := r.job(kindExplain)
 	err = c.run(ctx, j, func(ctx context.Context) error {
-		request, err := c.explainRequest(ctx, r, analyze)
+		request, err := c.explainRequest(ctx, j, r, analyze)
 		if err != nil {
 			return err
 		}
@@ -62,15 +62,15 @@ func (c *Core) Explain(ctx context.Context, r *Request, analyze bool, progress P
 	return last, err
 }
 
-func (c *Core) explainRequest(ctx context.Context, r *Request, analyze bool) (request *executorv1.ExplainRequest, err error) {
+func (c *Core) explainRequest(ctx context.Context, j *job, r *Request, analyze bool) (request *executorv1.ExplainRequest, err error) {
 	request = &executorv1.ExplainRequest{Options: c.executorOptions(r), Analyze: analyze}
 	if !r.IsUpdate() {
-		request.Query, err = c.parseQuery(ctx, r)
+		request.Query, err = c.parseQuery(ctx, j, r)
 		return request, err
 	}
-	request.Update, err = parse(ctx, c, r, sparql.ParseUpdate)
+	request.Update, err = parse(ctx, c, j, r, sparql.ParseUpdate)
 	if err == nil && analyze {
-		err = c.inlineLoads(ctx, request.GetUpdate(), c.config.Limits.MaxQuerySize-int64(len(r.Text)))
+		err = c.inlineLoads(ctx, j, request.GetUpdate(), c.config.Limits.MaxQuerySize-int64(len(r.Text)))
 	}
 	return request, err
 }

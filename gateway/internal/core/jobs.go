@@ -49,6 +49,8 @@ type job struct {
 	running atomic.Bool
 	cancel  context.CancelCauseFunc
 	reader  stall.Reader
+	// algebra is the memory of the parsed request. Its text is charged by whoever read it.
+	algebra Holding
 }
 
 func (j *job) id() string { return fmt.Sprintf("%012x", j.number) }
@@ -117,7 +119,9 @@ func (c *Core) run(ctx context.Context, j *job, work func(context.Context) error
 	}
 	ctx, j.cancel = context.WithCancelCause(ctx)
 	defer j.cancel(nil)
-	j.reader.Cancel = j.cancel
+	j.reader.Cancel, j.algebra = j.cancel, c.Hold()
+	j.algebra.elsewhere = copies * int64(len(j.text))
+	defer j.algebra.Release()
 	j.number, j.arrived, j.trace = rand.Uint64()>>16, time.Now(), trace.SpanContextFromContext(ctx)
 
 	var timeout time.Duration

@@ -31,6 +31,10 @@ type Limits struct {
 	MaxConcurrentQueries int
 	// MaxQueuedQueries is how many more may wait [max-queued-queries].
 	MaxQueuedQueries int
+	// QueryMemory caps the tables of VALUES in a request, which an executor with the same limit would refuse [query-memory].
+	QueryMemory int64
+	// Memory caps the texts and the algebra of all large requests together. It is a share of the process's [memory].
+	Memory int64
 }
 
 // Validate returns an error for a limit that is out of its range.
@@ -49,6 +53,8 @@ func (l Limits) Validate() error {
 		{"query-timeout", int64(l.QueryTimeout), 0, noMost},
 		{"stall-timeout", int64(l.StallTimeout), 1, noMost},
 		{"max-concurrent-queries", int64(l.MaxConcurrentQueries), 1, noMost},
+		{"query-memory", l.QueryMemory, 1, noMost},
+		{"memory", l.Memory, 1, noMost},
 		{"max-queued-queries", int64(l.MaxQueuedQueries), 0, noMost},
 	} {
 		switch {

@@ -35,7 +35,7 @@ var (
 func (c *Core) Query(ctx context.Context, r *Request, sink Sink) error {
 	j := r.job(kindQuery)
 	return c.run(ctx, j, func(ctx context.Context) error {
-		query, err := c.parseQuery(ctx, r)
+		query, err := c.parseQuery(ctx, j, r)
 		if err != nil {
 			return err
 		}

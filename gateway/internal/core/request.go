@@ -52,7 +52,7 @@ func (c *Core) executorOptions(r *Request) *executorv1.Options {
 
 // parserOptions checks all of a request but its text, and returns its size too.
 func (c *Core) parserOptions(r *Request) (options sparql.Options, size int64, err error) {
-	options = sparql.Options{Base: r.Base, MaxNesting: c.config.Limits.MaxNesting}
+	options = sparql.Options{Base: r.Base, MaxNesting: c.config.Limits.MaxNesting, MaxValues: c.config.Limits.QueryMemory}
 	size = int64(len(r.Text))
 	if _, known := rosiev1.Strategy_name[int32(r.Strategy)]; !known {
 		return options, 0, fault.New(fault.Invalid, "there is no strategy %d", r.Strategy)
@@ -114,11 +114,12 @@ func graphTerms(iris []string) (terms []string, err error) {
 }
 
 // parse runs one of the two parsers, under a span and within the limits.
-func parse[M proto.Message](ctx context.Context, c *Core, r *Request, parser func(string, sparql.Options) (M, error)) (parsed M, err error) {
+func parse[M proto.Message](ctx context.Context, c *Core, j *job, r *Request, parser func(string, sparql.Options) (M, error)) (parsed M, err error) {
 	span := startParsing(ctx, r, false)
 	defer span.End()
 	options, size, err := c.parserOptions(r)
 	if err == nil {
+		options.Charge = j.algebra.Add
 		parsed, err = parser(r.Text, options)
 	}
 	// The margin is for the datatype of a number, which a short text does not spell out.
@@ -152,9 +153,9 @@ type parseKey struct {
 }
 
 // parseQuery returns a message that other requests may share.
-func (c *Core) parseQuery(ctx context.Context, r *Request) (*algebrav1.Query, error) {
+func (c *Core) parseQuery(ctx context.Context, j *job, r *Request) (*algebrav1.Query, error) {
 	if len(r.Text)+len(r.Base) > maxCachedSize || len(r.Parameters)+len(r.Dataset.GetDefaultGraphs())+len(r.Dataset.GetNamedGraphs()) > 0 {
-		return parse(ctx, c, r, sparql.ParseQuery)
+		return parse(ctx, c, j, r, sparql.ParseQuery)
 	}
 	// The strategy is in the key because a hit skips the check of it.
 	key := parseKey{r.Text, r.Base, r.Strategy}
@@ -162,7 +163,7 @@ func (c *Core) parseQuery(ctx context.Context, r *Request) (*algebrav1.Query, er
 		startParsing(ctx, r, true).End()
 		return query, nil
 	}
-	query, err := parse(ctx, c, r, sparql.ParseQuery)
+	query, err := parse(ctx, c, j, r, sparql.ParseQuery)
 	if err == nil && proto.Size(query) <= maxCachedSize {
 		// The text may be a small part of a large request.
 		key.text = strings.Clone(key.text)

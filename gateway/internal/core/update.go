@@ -23,7 +23,7 @@ import (
 func (c *Core) Update(ctx context.Context, r *Request) (outcome *rosiev1.UpdateResponse, err error) {
 	j := r.job(kindUpdate)
 	err = c.run(ctx, j, func(ctx context.Context) error {
-		update, err := parse(ctx, c, r, sparql.ParseUpdate)
+		update, err := parse(ctx, c, j, r, sparql.ParseUpdate)
 		if err != nil {
 			return err
 		}
@@ -31,7 +31,7 @@ func (c *Core) Update(ctx context.Context, r *Request) (outcome *rosiev1.UpdateR
 			outcome, err = c.streamLoad(ctx, operations[0].GetLoad())
 			return err
 		}
-		if err := c.inlineLoads(ctx, update, c.config.Limits.MaxQuerySize-int64(len(r.Text))); err != nil {
+		if err := c.inlineLoads(ctx, j, update, c.config.Limits.MaxQuerySize-int64(len(r.Text))); err != nil {
 			return err
 		}
 		outcome, err = deliver(ctx, c.updateCall(j), &executorv1.UpdateRequest{Update: update, Options: c.executorOptions(r)})
@@ -103,13 +103,14 @@ func One(document *Document) Documents {
 }
 
 // inlineLoads makes each LOAD an INSERT DATA, with room bytes for them all.
-func (c *Core) inlineLoads(ctx context.Context, update *algebrav1.Update, room int64) error {
+func (c *Core) inlineLoads(ctx context.Context, j *job, update *algebrav1.Update, room int64) error {
 	for _, operation := range update.GetOperations() {
 		load := operation.GetLoad()
 		if load == nil {
 			continue
 		}
 		quads, size := &algebrav1.Quads{}, int64(0)
+		var refusal error
 		fetched, err := c.config.Remote.Fetch(ctx, load.GetSource(), acceptRDF)
 		if err == nil {
 			err = c.parseDocument(ctx, fetchedDocument(fetched, load), nil, func(table *algebrav1.Rows) error {
@@ -118,13 +119,14 @@ func (c *Core) inlineLoads(ctx context.Context, update *algebrav1.Update, room i
 					return fault.Limit("max-query-size", "with its LOADs the request is larger than %d bytes; send a large LOAD alone",
 						c.config.Limits.MaxQuerySize)
 				}
-				return nil
+				refusal = j.algebra.Add(int64(proto.Size(table)))
+				return refusal
 			})
 			_ = fetched.Close()
 		}
 		if err != nil {
 			// SILENT is for a document's faults, not for a request that is too large.
-			if size > room || unlessSilent(ctx, load, err) != nil {
+			if size > room || refusal != nil || unlessSilent(ctx, load, err) != nil {
 				return err
 			}
 			quads.Batches, size = nil, 0

@@ -52,6 +52,8 @@ type receiver struct {
 	read func(any) error
 	// held gives back the room that the request has, if any.
 	held func()
+	// text is the memory of a large request.
+	text core.Holding
 }
 
 func (r *receiver) receive(into any) (err error) {
@@ -59,13 +61,19 @@ func (r *receiver) receive(into any) (err error) {
 		return err
 	}
 	request := into.(proto.Message)
-	if err = await(r.ctx, r.core.Limits(), r.read, request); err == nil && proto.Size(request) <= core.SmallRequest {
-		r.leave()
+	if err := await(r.ctx, r.core.Limits(), r.read, request); err != nil {
+		return err
 	}
-	return err
+	if size := proto.Size(request); size > core.SmallRequest {
+		r.text = r.core.Hold()
+		return r.text.Add(int64(size))
+	}
+	r.leave()
+	return nil
 }
 
 func (r *receiver) leave() {
+	r.text.Release()
 	if r.held != nil {
 		r.held()
 		r.held = nil

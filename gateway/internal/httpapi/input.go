@@ -107,13 +107,30 @@ func (x *exchange) readText(limit int64) (string, error) {
 	text, err := io.ReadAll(io.LimitReader(body, core.SmallRequest+1))
 	if err == nil && len(text) > core.SmallRequest {
 		if x.leave, err = x.core.Reserve(x.r.Context()); err == nil {
-			text, err = io.ReadAll(io.MultiReader(bytes.NewReader(text), body))
+			text, err = io.ReadAll(charged{io.MultiReader(bytes.NewReader(text), body), &x.held})
 		}
 	}
 	if err == nil && int64(len(text)) > limit {
 		err = x.out.limits.QueryTooLarge()
 	}
-	return string(text), err
+	if err != nil {
+		return "", err
+	}
+	return string(text), nil
+}
+
+// charged is a reader whose bytes are kept in memory.
+type charged struct {
+	r    io.Reader
+	held *core.Holding
+}
+
+func (c charged) Read(p []byte) (int, error) {
+	n, err := c.r.Read(p)
+	if refusal := c.held.Add(int64(n)); refusal != nil {
+		return 0, refusal
+	}
+	return n, err
 }
 
 // iriParameters hold an IRI. That has no spaces, so in a URL a bare "+" in them can only stand for itself.

@@ -95,6 +95,8 @@ type exchange struct {
 	out output
 	// leave, if set, gives back the room that a large request has.
 	leave func()
+	// held is the memory of a large request's body.
+	held core.Holding
 }
 
 func (s *server) serve(w http.ResponseWriter, r *http.Request, name string, route Route) {
@@ -106,6 +108,8 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request, name string, rout
 	defer x.out.release()
 	x.expectBody()()
 
+	x.held = s.core.Hold()
+	defer x.held.Release()
 	err := x.handle(route)
 	if x.leave != nil {
 		x.leave()

@@ -34,6 +34,7 @@ type token struct {
 
 // lexer looks one token ahead.
 type lexer struct {
+	meter
 	text  string
 	bytes []byte
 	token token
@@ -60,6 +61,9 @@ func (l *lexer) seek(offset int) {
 	l.token = token{start: start, end: start}
 	if start < len(l.bytes) {
 		l.token.end += l.scan(l.bytes[start:])
+	}
+	if !l.ground || l.token.kind == tokenBlankLabel {
+		l.hold(tokenBytes + l.token.end - start)
 	}
 }
 

@@ -60,14 +60,18 @@ type Options struct {
 	Dataset *algebrav1.Dataset
 	// MaxNesting limits the depth of brackets. Zero means 256, and more than 700 means 700.
 	MaxNesting int
+	// MaxValues limits the bytes of all tables of VALUES together. Zero means no limit.
+	MaxValues int64
+	// Charge, if it is set, is told of the memory that a large algebra takes as it grows. Its error ends parsing.
+	Charge func(bytes int64) error
 }
 
-// ParseQuery parses a query. Its errors are of type [*fault.Error].
+// ParseQuery parses a query. Its own errors are of type [*fault.Error].
 func ParseQuery(text string, opts Options) (*algebrav1.Query, error) {
 	return parse(text, opts, (*parser).query)
 }
 
-// ParseUpdate parses an update request. Its errors are of type [*fault.Error].
+// ParseUpdate parses an update request. Its own errors are of type [*fault.Error].
 func ParseUpdate(text string, opts Options) (*algebrav1.Update, error) {
 	return parse(text, opts, (*parser).update)
 }
@@ -100,12 +104,14 @@ type parser struct {
 	depth, deepest, maxNesting int
 	// budget is how many more bytes the algebra may take.
 	budget int
+	// valuesBytes is the size of the tables of VALUES so far.
+	valuesBytes, maxValues int64
 	// serial is the last number given to a variable, a blank node or a block.
 	serial int
 }
 
 // bailout is the panic that ends parsing at the first error.
-type bailout struct{ err *fault.Error }
+type bailout struct{ err error }
 
 func parse[T any](text string, opts Options, production func(*parser) *T) (result *T, err error) {
 	defer func() {
@@ -128,6 +134,8 @@ func parse[T any](text string, opts Options, production func(*parser) *T) (resul
 
 func newParser(text string, opts Options) *parser {
 	p := &parser{
+		lexer:            lexer{meter: meter{charge: opts.Charge}},
+		maxValues:        opts.MaxValues,
 		base:             opts.Base,
 		parameters:       opts.Parameters,
 		unusedParameters: maps.Clone(opts.Parameters),
@@ -190,6 +198,9 @@ func (p *parser) deepen() {
 }
 
 func (p *parser) spend(bytes int) {
+	if !p.ground {
+		p.hold(bytes)
+	}
 	if p.budget -= bytes; p.budget < 0 {
 		p.refuseAt(p.token.start, fault.New(fault.LimitExceeded,
 			"the request is more than %d times its size once its prefixes, parameters and lists are written out",

@@ -154,13 +154,17 @@ func (p *parser) dataBlock() *algebrav1.Node {
 
 	var table rows.Builder
 	row := make([]rdf.Term, 0, len(columns.list))
+	p.ground = true
 	for p.expect("{"); !p.accept("}"); {
+		before := table.Size()
 		if bracketed {
 			table.Add(p.dataBlockRow(row, len(columns.list))...)
 		} else {
 			table.Add(p.dataBlockValue())
 		}
+		p.holdValues(&table, before)
 	}
+	p.ground = false
 	values := &algebrav1.Values{Variables: columns.list, Rows: table.Take()}
 	return &algebrav1.Node{Op: &algebrav1.Node_Values{Values: values}}
 }
@@ -168,7 +172,9 @@ func (p *parser) dataBlock() *algebrav1.Node {
 func (p *parser) dataBlockRow(row []rdf.Term, width int) []rdf.Term {
 	start := p.token.start
 	for p.expect("("); !p.accept(")"); {
-		row = append(row, p.dataBlockValue())
+		if row = append(row, p.dataBlockValue()); len(row) > width {
+			p.hold(tokenBytes)
+		}
 	}
 	if len(row) != width {
 		p.failAt(start, "the row must have one value for each variable of VALUES: %d, not %d", width, len(row))

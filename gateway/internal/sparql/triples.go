@@ -266,7 +266,7 @@ func (p *parser) emit(subject, predicate, object slot) {
 		p.spend((subject.size() + predicate.size() + b.graph.size()) / 8)
 		b.data.open.Add(subject.term, predicate.term, object.term, b.graph.term)
 		if b.data.open.Size() >= batchBytes {
-			b.data.batches = append(b.data.batches, b.data.open.Take())
+			b.data.batches = append(b.data.batches, p.takeBatch(&b.data.open))
 		}
 		return
 	}

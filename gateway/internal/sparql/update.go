@@ -219,10 +219,11 @@ func (p *parser) modifyWhere(deleted, inserted *template, dataset *algebrav1.Dat
 func (p *parser) quadData(kind blockKind) *algebrav1.Quads {
 	d := &data{}
 	p.block = block{kind: kind, serial: p.nextSerial(), data: d}
+	p.ground = true
 	p.quadPattern()
-	p.block = block{}
+	p.block, p.ground = block{}, false
 	if d.open.Len() > 0 {
-		d.batches = append(d.batches, d.open.Take())
+		d.batches = append(d.batches, p.takeBatch(&d.open))
 	}
 	return &algebrav1.Quads{Batches: d.batches}
 }

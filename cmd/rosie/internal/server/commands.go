@@ -20,10 +20,15 @@ func Serve(flags *pflag.FlagSet) Setup {
 	e.queryFlags(flags)
 	p := plannerFlags(flags)
 	r := remoteFlags(flags)
+	limit := memoryFlag(flags)
 	return func(ctx context.Context, args []string) (_ Service, err error) {
 		if err := errors.Join(e.check(), p.check()); err != nil {
 			return nil, err
 		}
+		if err := e.shareMemory(limit); err != nil {
+			return nil, err
+		}
+		g.Limits.Memory, g.Limits.QueryMemory = limit.share(requestsShare), e.QueryMemory
 		if e.Remote, err = remote.New(*r); err != nil {
 			return nil, err
 		}
@@ -43,7 +48,13 @@ func Gateway(flags *pflag.FlagSet) Setup {
 	r := remoteFlags(flags)
 	var m mesh
 	m.flags(flags)
+	limit := memoryFlag(flags)
+	flags.Var((*size)(&g.Limits.QueryMemory), "query-memory", "the `SIZE` of the executors' --query-memory, past which VALUES is refused at once")
 	return func(ctx context.Context, args []string) (Service, error) {
+		if err := limit.apply(defaultShare); err != nil {
+			return nil, err
+		}
+		g.Limits.Memory = limit.share(gatewayShare)
 		client, err := remote.New(*r)
 		if err != nil {
 			return nil, err
@@ -65,8 +76,9 @@ func Executor(flags *pflag.FlagSet) Setup {
 	r := remoteFlags(flags)
 	b := backend{ports: ports{http: executorHTTP, grpc: executorGRPC}}
 	b.flags(flags)
+	limit := memoryFlag(flags)
 	return func(ctx context.Context, _ []string) (_ Service, err error) {
-		if err := e.check(); err != nil {
+		if err := errors.Join(e.check(), e.shareMemory(limit)); err != nil {
 			return nil, err
 		}
 		if e.Remote, err = remote.New(*r); err != nil {
@@ -85,8 +97,9 @@ func Planner(flags *pflag.FlagSet) Setup {
 	p := plannerFlags(flags)
 	b := backend{ports: ports{http: plannerHTTP, grpc: plannerGRPC}}
 	b.flags(flags)
+	limit := memoryFlag(flags)
 	return func(ctx context.Context, _ []string) (_ Service, err error) {
-		if err := p.check(); err != nil {
+		if err := errors.Join(p.check(), limit.apply(defaultShare)); err != nil {
 			return nil, err
 		}
 		p.Endpoint, err = b.endpoint(ctx)
@@ -97,8 +110,12 @@ func Planner(flags *pflag.FlagSet) Setup {
 // Migrate declares the flags of bringing the schema up to date.
 func Migrate(flags *pflag.FlagSet) Setup {
 	e := storageFlags(flags)
+	limit := memoryFlag(flags)
 	return func(context.Context, []string) (Service, error) {
-		return e.migrate, e.check()
+		err := errors.Join(e.check(), e.shareMemory(limit))
+		// No query runs, so the migration may have their share.
+		e.LoadMemory = min(executor.DefaultConfig().LoadMemory, e.Memory)
+		return e.migrate, err
 	}
 }
 

@@ -96,16 +96,15 @@ const maxConnections = 1<<18 - 1
 
 type executorPart struct {
 	executor.Config
-	dataDir *pflag.Flag
+	flags *pflag.FlagSet
 }
 
 // storageFlags declares where the data is.
 func storageFlags(flags *pflag.FlagSet) *executorPart {
-	e := &executorPart{Config: executor.DefaultConfig()}
+	e := &executorPart{Config: executor.DefaultConfig(), flags: flags}
 	flags.StringVar(&e.DataDir, "data-dir", "rosie-data", "the `DIRECTORY` in which ROSIE runs a PostgreSQL of its own")
 	flags.StringVar(&e.Postgres, "postgres", "", "the `DSN` of a PostgreSQL to use instead, as a URL or as key=value pairs")
 	flags.StringVar(&e.Schema, "schema", e.Schema, "the `NAME` of the PostgreSQL schema that holds everything")
-	e.dataDir = flags.Lookup("data-dir")
 	return e
 }
 
@@ -119,7 +118,8 @@ func (e *executorPart) queryFlags(flags *pflag.FlagSet) {
 	flags.DurationVar(&e.MaxStandbyLag, "max-standby-lag", e.MaxStandbyLag, "leave a standby out while it lacks a write older than this `TIME`")
 	flags.IntVar(&e.Connections, "connections", e.Connections, "the greatest `NUMBER` of connections to PostgreSQL")
 	flags.Var((*size)(&e.QueryMemory), "query-memory", "the `SIZE` of the memory that one query may hold")
-	flags.Var((*size)(&e.TermCache), "term-cache", "the `SIZE` of the cache of terms")
+	derivedSize(flags, &e.BlockCache, "block-cache", "the `SIZE` of the cache of blocks (default: 20% of --memory)")
+	derivedSize(flags, &e.TermCache, "term-cache", "the `SIZE` of the cache of terms (default: 10% of --memory)")
 	flags.Bool("as-if-sharded", false, "does nothing: one server and Citus run the same statements")
 	flags.BoolVar(&e.TinyBlocks, "tiny-blocks", false, "keep a few quads in a block, and merge the log after every write")
 	flags.Lookup("as-if-sharded").Hidden, flags.Lookup("tiny-blocks").Hidden = true, true
@@ -128,7 +128,7 @@ func (e *executorPart) queryFlags(flags *pflag.FlagSet) {
 
 func (e *executorPart) check() error {
 	switch {
-	case e.Postgres != "" && e.dataDir.Changed:
+	case e.Postgres != "" && e.flags.Changed("data-dir"):
 		return errors.New("give --data-dir or --postgres, not both")
 	case e.Postgres == "" && len(e.Standbys) > 0:
 		return errors.New("--standby needs --postgres")

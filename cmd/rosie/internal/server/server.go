@@ -11,11 +11,9 @@ import (
 	"log/slog"
 	"net"
 	"os"
-	"runtime/debug"
 	"syscall"
 	"time"
 
-	"github.com/KimMachineGun/automemlimit/memlimit"
 	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
@@ -57,21 +55,10 @@ func (p *Process) Flags(flags *pflag.FlagSet) {
 		"log-format", "the log's `FORMAT`: text, json, or auto for text on a terminal and JSON elsewhere")
 }
 
-// heapFloor is never touched, so it takes no memory. It counts as live, which keeps a server with a small heap from
-// collecting garbage many times in each query, and from giving back pages that the next query has to fault in.
-var heapFloor []byte //nolint:unused // Being reachable is all that it does.
-
-const heapFloorSize = 24 << 20
-
 // Start sets up what is global to the process. Call flush before it ends.
 func (p *Process) Start(ctx context.Context, name, version string) (flush func(), err error) {
 	json := p.format == "json" || p.format == "" && !term.IsTerminal(int(os.Stderr.Fd()))
 	slog.SetDefault(telemetry.NewLogger(os.Stderr, p.level, json))
-	// In a container, collect garbage harder near its limit, rather than be killed. GOMEMLIMIT overrides this.
-	_, _ = memlimit.Set()
-	if os.Getenv("GOGC") == "" {
-		heapFloor = make([]byte, min(heapFloorSize, debug.SetMemoryLimit(-1)/8))
-	}
 	return telemetry.Start(ctx, name, version)
 }
 
