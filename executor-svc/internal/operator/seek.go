@@ -198,13 +198,16 @@ func (s *seeker) collect(state *seekState, keys *vector.Batch, v visit, b *index
 			}
 			start, end = vector.EqualRange(b.Columns[c], start, end, id)
 		}
-		if keepsAll && end == start+1 {
+		switch {
+		case !keepsAll:
+			state.sieve.appendMatches(out, b, s.columns, start, end)
+		case end == start+1:
 			for i, c := range s.columns {
 				out.Columns[i] = append(out.Columns[i], b.Columns[c][start])
 			}
 			out.Len++
-		} else {
-			state.sieve.appendMatches(out, b, s.columns, start, end)
+		default:
+			appendRows(out, b, s.columns, start, end)
 		}
 		state.ends[key], read = int32(out.Len), read+end-start
 	}

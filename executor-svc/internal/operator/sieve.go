@@ -107,10 +107,7 @@ func (s *sieve) matches(key *index.Key) bool {
 // appendMatches adds some columns of the matches among some rows of a block to a batch.
 func (s *sieve) appendMatches(out *vector.Batch, b *index.Block, columns []int, start, end int) {
 	if s.keepsAll(b, start, end) {
-		for i, c := range columns {
-			out.Columns[i] = append(out.Columns[i], b.Columns[c][start:end]...)
-		}
-		out.Len += end - start
+		appendRows(out, b, columns, start, end)
 		return
 	}
 	kept := s.keep(b, start, end)
@@ -120,4 +117,11 @@ func (s *sieve) appendMatches(out *vector.Batch, b *index.Block, columns []int, 
 		}
 	}
 	out.Len += len(kept)
+}
+
+func appendRows(out *vector.Batch, b *index.Block, columns []int, start, end int) {
+	for i, c := range columns {
+		out.Columns[i] = append(out.Columns[i], b.Columns[c][start:end]...)
+	}
+	out.Len += end - start
 }

@@ -9,20 +9,24 @@ import (
 
 // LowerBound returns the first place from low up to high whose id is at least the given one, or high.
 func LowerBound(column []value.ID, low, high int, id value.ID) int {
-	for low < high {
-		middle := int(uint(low+high) >> 1)
-		if column[middle] < id {
-			low = middle + 1
-		} else {
-			high = middle
-		}
+	n := high - low
+	for ; n > 1; n -= n / 2 {
+		low += n / 2 & -less(column[low+n/2-1], id)
+	}
+	if n == 1 {
+		low += less(column[low], id)
 	}
 	return low
 }
 
 // Gallop is LowerBound for a place that is likely to be near low.
 func Gallop(column []value.ID, low, high int, id value.ID) int {
-	for step := 1; low < high; step *= 2 {
+	if high-low >= 8 && column[low+7] >= id {
+		// Counting has no branch to guess wrong.
+		near := column[low : low+7]
+		return low + less(near[0], id) + less(near[1], id) + less(near[2], id) + less(near[3], id) + less(near[4], id) + less(near[5], id) + less(near[6], id)
+	}
+	for step := 8; low < high; step *= 2 {
 		next := min(low+step, high) - 1
 		if column[next] >= id {
 			return LowerBound(column, low, next, id)
@@ -30,6 +34,13 @@ func Gallop(column []value.ID, low, high int, id value.ID) int {
 		low = next + 1
 	}
 	return high
+}
+
+func less(a, b value.ID) int {
+	if a < b {
+		return 1
+	}
+	return 0
 }
 
 // EqualRange returns the places from low up to high that have an id.
