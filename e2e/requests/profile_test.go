@@ -166,9 +166,9 @@ func TestExplainedUpdateChangesNothing(t *testing.T) {
 			t.Errorf("%s: got the plan %v", text, plan)
 		}
 		_, err = reader.Explain(t.Context(), request, true)
-		failureOf(t, err, codes.Unauthenticated)
+		_ = failureOf(t, err, codes.Unauthenticated)
 		_, err = reader.Profile(t.Context(), request)
-		failureOf(t, err, codes.Unauthenticated)
+		_ = failureOf(t, err, codes.Unauthenticated)
 		profile, err := writer.Profile(t.Context(), request)
 		must(t, err)
 		if got := [2]uint64{profile.GetInserted(), profile.GetDeleted()}; got != want || len(profile.GetSteps()) != len(plan.GetSteps()) {
