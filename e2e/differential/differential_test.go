@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"maps"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -49,6 +50,8 @@ type target struct {
 }
 
 func TestAgreesWithNaiveEvaluator(t *testing.T) {
+	// The evaluator makes much garbage and keeps little.
+	defer debug.SetGCPercent(debug.SetGCPercent(1000))
 	names := strings.Split(*servers, ",")
 	// Subtests that t.Parallel held back would leave a core idle at the end.
 	var running sync.WaitGroup
