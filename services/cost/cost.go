@@ -15,7 +15,9 @@ const (
 	Operator = 3
 
 	// A seek costs so much if its key lies next to the one before, and so much if it lies anywhere.
-	nearSeek, farSeek = 0.012, 0.14
+	nearSeek, farSeek = 0.025, 0.16
+	// block is for each one that seeks enter.
+	block = 0.5
 	// sortKey is for bringing a key into order first.
 	sortKey = 0.02
 	// build is for each row that goes into a join table, and probe for each key that is looked up there.
@@ -25,12 +27,12 @@ const (
 // Seek returns the cost of finding some keys in a stretch of an index that has so many rows, without that of the matches.
 // Keys that do not come in order are sorted a batch at a time, so they lie far apart in any large stretch.
 func Seek(keys, rows float64, sorted bool) float64 {
-	const batch, rowsApart = 4096, 256
+	const batch, rowsApart, blockRows = 4096, 256, 1024
 	together, each := keys, nearSeek
 	if !sorted {
 		together, each = min(keys, batch), each+sortKey
 	}
-	return keys * (each + (farSeek-nearSeek)*min(1, rows/max(1, together)/rowsApart))
+	return keys*(each+(farSeek-nearSeek)*min(1, rows/max(1, together)/rowsApart)) + min(keys, rows/blockRows)*block
 }
 
 // Table returns the cost of reading so many rows into a join table, and finding some keys there.

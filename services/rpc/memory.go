@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/test/bufconn"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/rosie-sparql/rosie/services/telemetry"
 )
@@ -81,6 +82,7 @@ func (m *Memory) NewStream(ctx context.Context, desc *grpc.StreamDesc, method st
 	}
 	call := &directCall{directEnd: directEnd{ctx}}
 	call.next, call.stop = iter.Pull(func(yield func(proto.Message) bool) {
+		growStack()
 		call.err = handler(&directServer{call.directEnd, call.request, yield})
 	})
 	call.unwatch = context.AfterFunc(ctx, func() {
@@ -123,7 +125,7 @@ func (c *directCall) RecvMsg(into any) error {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	if response, ok := c.next(); ok {
-		proto.Merge(into.(proto.Message), response)
+		share(into.(proto.Message), response)
 		return nil
 	}
 	c.unwatch()
@@ -146,7 +148,7 @@ func (s *directServer) RecvMsg(into any) error {
 	if s.request == nil {
 		return io.EOF
 	}
-	proto.Merge(into.(proto.Message), s.request)
+	share(into.(proto.Message), s.request)
 	s.request = nil
 	return nil
 }
@@ -157,3 +159,24 @@ func (s *directServer) SendMsg(response any) error {
 	}
 	return nil
 }
+
+// share gives an empty message the fields of another, and copies nothing below them. As with gRPC, a message must not be
+// changed once it is sent, and here the receiver must not change one that the sender keeps.
+func share(into, from proto.Message) {
+	fields := into.ProtoReflect()
+	from.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+		fields.Set(field, value)
+		return true
+	})
+}
+
+// growStack gives a new goroutine the stack that a query needs at once. Growing later would copy every frame, several times.
+//
+//go:noinline
+func growStack() {
+	var frame [24 << 10]byte
+	keep(frame[:])
+}
+
+//go:noinline
+func keep([]byte) {}

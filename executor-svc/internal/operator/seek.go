@@ -178,15 +178,15 @@ func (s *seeker) collect(state *seekState, keys *vector.Batch, v visit, b *index
 			low, high = vector.EqualRange(column, low, high, s.constants[c])
 		}
 	}
+	if low == high {
+		return 0
+	}
 	column, ids, out := b.Columns[s.leading], keys.Columns[0], &state.found
-	many := v.end-v.first > 8
-	keepsAll := many && state.sieve.keepsAll(b, low, high)
+	density := float64(high-low) / (float64(column[high-1]-column[low]) + 1)
+	// For a few keys it is less work to look at their own rows.
+	keepsAll := 32*(v.end-v.first) > high-low && state.sieve.keepsAll(b, low, high)
 	for key := v.first; key < v.end && low < high; key++ {
-		if many {
-			low = vector.Gallop(column, low, high, ids[key])
-		} else {
-			low = vector.LowerBound(column, low, high, ids[key])
-		}
+		low = vector.Interpolate(column, low, high, ids[key], density)
 		if low == high || column[low] != ids[key] {
 			continue
 		}

@@ -36,6 +36,25 @@ func Gallop(column []value.ID, low, high int, id value.ID) int {
 	return high
 }
 
+// Interpolate is LowerBound for a column that has about so many rows for each id, and low below high. In a column that is
+// not in the processor's cache, it touches a line or two where a binary search would wait for many.
+func Interpolate(column []value.ID, low, high int, id value.ID, density float64) int {
+	if column[low] >= id {
+		return low
+	}
+	guess := low + int(min(float64(high-1-low), float64(id-column[low])*density))
+	if column[guess] < id {
+		return Gallop(column, guess+1, high, id)
+	}
+	for step := 7; ; step *= 4 {
+		before := max(low, guess-step)
+		if column[before] < id {
+			return LowerBound(column, before+1, guess, id)
+		}
+		guess = before
+	}
+}
+
 func less(a, b value.ID) int {
 	if a < b {
 		return 1
