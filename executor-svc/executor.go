@@ -16,7 +16,7 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/embedded"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/engine"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/server"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
@@ -82,7 +82,7 @@ func Run(ctx context.Context, config Config) error {
 			executorv1.RegisterExecutorServiceServer(g, service)
 		})
 	})
-	err := withStore(ctx, config, func(err error) { starting.set(nil, err) }, func(s *storage.Repository, tempDir string) (err error) {
+	err := withStore(ctx, config, func(err error) { starting.set(nil, err) }, func(s *store.Repository, tempDir string) (err error) {
 		service.Engine = &engine.Engine{Repository: s}
 		service.Engine.Solver, err = adaptive.NewSolver(plannerv1.NewPlannerServiceClient(config.Planner), adaptive.Config{
 			Strategy: config.Strategy, QueryMemory: config.QueryMemory, Memory: config.Memory, Cores: runtime.GOMAXPROCS(0),
@@ -102,14 +102,14 @@ func Run(ctx context.Context, config Config) error {
 // Migrate creates the schema or brings it up to date, as Run does too, and like Run waits for PostgreSQL.
 // It returns the version that it found, which is 0 if there was no schema, and the version that the schema has now.
 func Migrate(ctx context.Context, config Config) (found, now int64, err error) {
-	err = withStore(ctx, config, func(error) {}, func(s *storage.Repository, _ string) error {
+	err = withStore(ctx, config, func(error) {}, func(s *store.Repository, _ string) error {
 		found, now = s.Migration().Found, s.Migration().Now
 		return nil
 	})
 	return found, now, err
 }
 
-func withStore(ctx context.Context, config Config, away func(error), use func(s *storage.Repository, tempDir string) error) (err error) {
+func withStore(ctx context.Context, config Config, away func(error), use func(s *store.Repository, tempDir string) error) (err error) {
 	dsn, tempDir := config.Postgres, ""
 	if dsn == "" {
 		own, startErr := embedded.Start(ctx, config.DataDir)
@@ -123,7 +123,7 @@ func withStore(ctx context.Context, config Config, away func(error), use func(s 
 			return err
 		}
 	}
-	stored := storage.Config{
+	stored := store.Config{
 		DSN: dsn, Standbys: config.Standbys, MaxStandbyLag: config.MaxStandbyLag,
 		Schema: config.Schema, Connections: config.Connections, TempDir: tempDir,
 		BlockCache: config.BlockCache, TermCache: config.TermCache, LoadMemory: int(config.LoadMemory),

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	"github.com/rosie-sparql/rosie/services/fault"
@@ -18,10 +18,10 @@ import (
 )
 
 // awaitStore opens the store, and waits for as long as PostgreSQL is away. It reports each attempt that found it so.
-func awaitStore(ctx context.Context, config storage.Config, away func(error)) (*storage.Repository, error) {
+func awaitStore(ctx context.Context, config store.Config, away func(error)) (*store.Repository, error) {
 	var logged time.Time
 	for pause := 50 * time.Millisecond; ; pause = min(2*pause, time.Second) {
-		s, err := storage.Open(ctx, config)
+		s, err := store.Open(ctx, config)
 		switch {
 		case err == nil:
 			return s, nil
@@ -54,7 +54,7 @@ type start struct {
 }
 
 type startState struct {
-	store *storage.Repository
+	store *store.Repository
 	err   error
 }
 
@@ -63,12 +63,12 @@ func newStart() *start {
 	return &start{tried: tried, markTried: sync.OnceFunc(func() { close(tried) })}
 }
 
-func (s *start) set(opened *storage.Repository, err error) {
+func (s *start) set(opened *store.Repository, err error) {
 	s.state.Store(&startState{opened, err})
 	s.markTried()
 }
 
-func (s *start) wait(ctx context.Context) (*storage.Repository, error) {
+func (s *start) wait(ctx context.Context) (*store.Repository, error) {
 	if s.state.Load() == nil {
 		select {
 		case <-s.tried:

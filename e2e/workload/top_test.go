@@ -36,3 +36,27 @@ func TestTopOfARange(t *testing.T) {
 		}
 	}
 }
+
+// Pages without ORDER BY hold each row once, also when they are read from a table that several cores could have filled.
+func TestPagesFitTogether(t *testing.T) {
+	const items, page = 120_000, 15_000
+	db := harness.Start(t, harness.Options{Flags: []string{"--materialize-every-step"}}).Client()
+	load(t, db, func(w io.Writer) {
+		for i := range items {
+			fmt.Fprintf(w, ":s%d :score %d ; :part :p%d ; :rank %d .\n", i, i, i%7, i%11)
+		}
+	})
+	seen := map[string]bool{}
+	for offset := 0; offset < items; offset += page {
+		rows, err := try(t, db, request("adaptive", fmt.Sprintf("SELECT ?s { ?s :score ?v ; :part ?p ; :rank ?r } OFFSET %d LIMIT %d", offset, page)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, row := range rows {
+			seen[row] = true
+		}
+	}
+	if len(seen) != items {
+		t.Errorf("the pages hold %d of %d rows", len(seen), items)
+	}
+}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/operator"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/physical"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index/indextest"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index/indextest"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"

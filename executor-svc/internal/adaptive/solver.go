@@ -13,7 +13,7 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/operator"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/physical"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/rewrite"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	plannerv1 "github.com/rosie-sparql/rosie/proto/rosie/planner/v1"

@@ -146,7 +146,9 @@ func (e *Evaluation) perform(s step, goal *Goal, emit operator.Emit) (observatio
 	var plan *operator.Operator
 	switch {
 	case s.is(rosiev1.StepKind_STEP_KIND_MATERIALIZE):
-		plan = e.Compile(s.GetPlan(), s.GetKeep(), false)
+		if plan = e.Compile(s.GetPlan(), s.GetKeep(), false); pagesUnsorted(goal.Pattern) {
+			plan = e.Query.Slice(plan, 0, operator.NoLimit)
+		}
 	case s.is(rosiev1.StepKind_STEP_KIND_FINAL):
 		if plan = e.Compile(s.GetPlan(), goal.Variables, false); goal.Finish != nil {
 			plan = goal.Finish(plan)
@@ -184,9 +186,22 @@ func (e *Evaluation) perform(s step, goal *Goal, emit operator.Emit) (observatio
 	return observation, err
 }
 
+// pagesUnsorted reports whether a pattern takes a stretch of rows that it has not sorted. Pages fit together only if
+// every table has its rows in the same order each time, which a Slice sees to.
+func pagesUnsorted(pattern *algebrav1.Node) (found bool) {
+	algebra.Walk(pattern, func(n *algebrav1.Node) {
+		below := n.GetSlice().GetInput()
+		for below.GetProject() != nil || below.GetDistinct() != nil {
+			below = algebra.Inputs(below)[0]
+		}
+		found = found || below != nil && below.GetOrderBy() == nil
+	})
+	return found
+}
+
 // materialize keeps a step's result as a table, unless it grows past what the planner allows or memory does.
 func (e *Evaluation) materialize(s step, plan *operator.Operator, rows *atomic.Uint64) (*plannerv1.Observation, error) {
-	t, tooMany, tooLarge := operator.NewTable(s.GetKeep(), e.account), new(operator.Stop), new(operator.Stop)
+	t, tooMany, tooLarge := operator.NewTable(s.GetKeep(), e.account), new(operator.StopError), new(operator.StopError)
 	err := e.Query.Run(plan, func(_ *operator.Worker, b *vector.Batch) error {
 		count := rows.Add(uint64(b.Len))
 		bytes := vector.Bytes(int(count), max(1, len(b.Columns)))

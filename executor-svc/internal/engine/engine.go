@@ -10,8 +10,8 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/adaptive"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/update"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
@@ -20,7 +20,7 @@ import (
 
 // Engine is safe for concurrent use.
 type Engine struct {
-	Repository *storage.Repository
+	Repository *store.Repository
 	Solver     *adaptive.Solver
 }
 
@@ -41,11 +41,11 @@ func (e *Engine) read(
 	ctx context.Context, query *algebrav1.Query, options *executorv1.Options, profile *adaptive.Profile, send func(*executorv1.ExecuteResponse) error,
 ) (last *executorv1.ExecuteResponse, err error) {
 	var sent atomic.Bool
-	reading := storage.Reading{
+	reading := store.Reading{
 		After: options.GetAfter(), SQL: e.Solver.StrategyOf(options) != rosiev1.Strategy_STRATEGY_ADAPTIVE,
 		Repeatable: func() bool { return !sent.Load() },
 	}
-	err = e.Repository.Read(ctx, reading, func(snapshot *storage.Snapshot) error {
+	err = e.Repository.Read(ctx, reading, func(snapshot *store.Snapshot) error {
 		profile.Restart()
 		return e.Solver.Do(ctx, options, profile, func(request *adaptive.Request) error {
 			evaluation := request.Evaluate(snapshot, snapshot)

@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/adaptive"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/update"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
@@ -66,8 +66,8 @@ func (e *Engine) rehearse(ctx context.Context, request *executorv1.ExplainReques
 
 // planUpdate needs only a snapshot, so it holds up no writer.
 func (e *Engine) planUpdate(ctx context.Context, request *executorv1.ExplainRequest, profile *adaptive.Profile) error {
-	reading := storage.Reading{After: request.GetOptions().GetAfter(), Repeatable: func() bool { return true }}
-	return e.Repository.Read(ctx, reading, func(snapshot *storage.Snapshot) error {
+	reading := store.Reading{After: request.GetOptions().GetAfter(), Repeatable: func() bool { return true }}
+	return e.Repository.Read(ctx, reading, func(snapshot *store.Snapshot) error {
 		profile.Restart()
 		return e.Solver.Do(ctx, request.GetOptions(), profile, func(r *adaptive.Request) error {
 			return update.Plan(r, snapshot, request.GetUpdate())

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index/indextest"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index/indextest"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/wait"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 

@@ -129,7 +129,7 @@ func (q *Query) Apply(nested Nested, left, columns algebra.Vars, first bool) Sid
 		detail:  func() string { return "by a nested plan" + onKeys(keys) },
 		attach:  func(o *Operator) { o.addInput(nested.Plan) },
 		match: func(w *Worker, b *vector.Batch, found func(*vector.Matches) error) error {
-			k, stop := states.Of(w), new(Stop)
+			k, stop := states.Of(w), new(StopError)
 			k.begin(b, keyColumns, len(columns))
 			err := nested.run(w, nil, &k.distinct.Batch, func(w *Worker, partners *vector.Batch) error {
 				k.view.Select(partners, from)

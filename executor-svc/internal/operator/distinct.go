@@ -57,7 +57,6 @@ type setState struct {
 	byPart        [][]int32
 	numbers, rows []int32
 	fresh         []int64
-	part          vector.Batch
 	picker        picker
 	pages         bitmapPages
 }

@@ -12,8 +12,8 @@ import (
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/expr"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/memory"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index/indextest"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index/indextest"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"

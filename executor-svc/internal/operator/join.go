@@ -17,8 +17,9 @@ const (
 	Inner JoinKind = iota
 	// Left also emits the rows that have no match.
 	Left
-	// Semi emits the rows that have a match, and Anti those that have none.
+	// Semi emits the rows that have a match.
 	Semi
+	// Anti emits the rows that have none.
 	Anti
 )
 

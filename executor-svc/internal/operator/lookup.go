@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/memory"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
 	"github.com/rosie-sparql/rosie/services/algebra"
 	"github.com/rosie-sparql/rosie/services/cost"

@@ -134,13 +134,13 @@ func (o *Operator) Profiles() []Profile {
 	return all
 }
 
-// Stop is the error with which an Emit says that it has enough. Each use has its own, and only that use swallows it.
-type Stop struct{ _ byte }
+// StopError is the error with which an Emit says that it has enough. Each use has its own, and only that use swallows it.
+type StopError struct{ _ byte }
 
-func (*Stop) Error() string { return "no more rows are needed" }
+func (*StopError) Error() string { return "no more rows are needed" }
 
 // Swallow returns an error unless it is s.
-func (s *Stop) Swallow(err error) error {
+func (s *StopError) Swallow(err error) error {
 	if errors.Is(err, s) {
 		return nil
 	}

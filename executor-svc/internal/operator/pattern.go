@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
 	"github.com/rosie-sparql/rosie/services/algebra"

@@ -24,7 +24,7 @@ func (q *Query) Slice(input *Operator, offset, limit uint64) *Operator {
 		if limit == 0 {
 			return nil
 		}
-		skip, wanted, stop := offset, limit, new(Stop)
+		skip, wanted, stop := offset, limit, new(StopError)
 		var view vector.Batch
 		return stop.Swallow(w.in(mode{ordered: true, nested: w.mode.nested}, func() error {
 			return input.Run(w, func(w *Worker, b *vector.Batch) error {

@@ -1,7 +1,7 @@
 package operator
 
 import (
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"

@@ -10,7 +10,7 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/expr"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/operator"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/rewrite"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"

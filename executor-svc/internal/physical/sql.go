@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/operator"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/sqlgen"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/sqlgen"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"

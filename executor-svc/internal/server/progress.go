@@ -8,7 +8,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/wait"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 

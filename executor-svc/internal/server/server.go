@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/engine"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
@@ -88,7 +88,7 @@ func (s *Server) Load(stream grpc.ClientStreamingServer[executorv1.LoadRequest, 
 	if err != nil {
 		return err
 	}
-	options := storage.LoadOptions{Target: request.GetTarget(), Replace: request.GetReplace()}
+	options := store.LoadOptions{Target: request.GetTarget(), Replace: request.GetReplace()}
 	result, err := s.Engine.Repository.Load(stream.Context(), options, func() (*algebrav1.Rows, error) {
 		for request.GetQuads() == nil {
 			if request.GetCommit() {

@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/memory"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
 	"github.com/rosie-sparql/rosie/services/rdf"

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/memory"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/index/indextest"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index/indextest"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )

@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/wait"
 	"github.com/rosie-sparql/rosie/services/stall"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/storage/wait"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/wait"
 )
 
 // Isolation is a transaction's isolation level.

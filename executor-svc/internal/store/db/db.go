@@ -1,0 +1,261 @@
+// Package db runs the statements of a repository, several in one round trip.
+package db
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"sync"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/schema"
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// Statement is SQL in which "rosie." stands for the schema, with arguments of the types that pg.Wire takes.
+type Statement struct {
+	SQL  string
+	Args []any
+	// Row, unless it is nil, gets the binary values of each row, which are valid only in that call.
+	Row func([][]byte) error
+}
+
+// SQL returns a statement whose rows are dropped.
+func SQL(sql string, args ...any) Statement { return Statement{SQL: sql, Args: args} }
+
+// Each returns the statement with a function for its rows.
+func (s Statement) Each(row func([][]byte) error) Statement {
+	s.Row = row
+	return s
+}
+
+// Into returns the statement with variables for its first columns, which are bigint. NULL reads as 0.
+func (s Statement) Into(columns ...*int64) Statement {
+	return s.Each(func(row [][]byte) error {
+		for i, column := range columns {
+			*column = pg.DecodeInt64(row[i])
+		}
+		return nil
+	})
+}
+
+// Test returns the statement with a variable for its first column, which is boolean.
+func (s Statement) Test(truth *bool) Statement {
+	return s.Each(func(row [][]byte) error {
+		*truth = IsTrue(row[0])
+		return nil
+	})
+}
+
+// IsTrue reads a boolean.
+func IsTrue(value []byte) bool { return len(value) == 1 && value[0] == 1 }
+
+// Querier runs statements in one round trip.
+type Querier interface {
+	Query(ctx context.Context, statements ...Statement) error
+}
+
+// ErrStale says that a snapshot cannot go on, while a new one would do.
+var ErrStale = fault.New(fault.Unavailable, "PostgreSQL no longer has the state that the request was reading: "+
+	"it lost commits in a crash, a failover or a restore, or the request could not renew its lease")
+
+// A plan that was made while a table was small would go on scanning all of it.
+var useIndexes = SQL(`SELECT set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true)`)
+
+// DB is a repository on one server. It is safe for concurrent use.
+type DB struct {
+	Server *pg.Server
+	Schema schema.Name
+	// Sharded is whether Citus distributes the blocks and the pages.
+	Sharded bool
+	// until, unless it is nil, ends all sessions when it ends.
+	until context.Context
+}
+
+// Until returns the DB with sessions that also end when a context does.
+func (d *DB) Until(ctx context.Context) *DB { return &DB{d.Server, d.Schema, d.Sharded, ctx} }
+
+// Bound returns a context that also ends when the one of Until does.
+func (d *DB) Bound(ctx context.Context) (_ context.Context, done func()) {
+	if d.until == nil {
+		return ctx, func() {}
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	stop := context.AfterFunc(d.until, cancel)
+	return ctx, func() {
+		stop()
+		cancel()
+	}
+}
+
+// Query borrows a connection for statements that read one snapshot of PostgreSQL's.
+func (d *DB) Query(ctx context.Context, statements ...Statement) error {
+	session, err := d.Begin(ctx, pg.Tx{Isolation: pg.RepeatableRead, ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	defer session.Close()
+	return session.Commit(ctx, statements...)
+}
+
+// Exec runs statements that write, as one transaction.
+func (d *DB) Exec(ctx context.Context, statements ...Statement) error {
+	session, err := d.Begin(ctx, pg.Tx{})
+	if err != nil {
+		return err
+	}
+	defer session.Close()
+	return session.Commit(ctx, statements...)
+}
+
+// Session is a transaction that begins with its first statements and commits with its last. It is for one goroutine.
+type Session struct {
+	db    *DB
+	wire  *pg.Wire
+	begun bool
+	done  func()
+}
+
+// Begin borrows a connection. The caller closes the session.
+func (d *DB) Begin(ctx context.Context, tx pg.Tx) (*Session, error) {
+	ctx, done := d.Bound(ctx)
+	wire, err := d.Server.Begin(ctx, tx)
+	if err != nil {
+		done()
+		return nil, err
+	}
+	return &Session{db: d, wire: wire, done: done}, nil
+}
+
+// Query implements Querier. The context of Begin is the one that counts.
+func (s *Session) Query(_ context.Context, statements ...Statement) error {
+	if !s.begun {
+		s.begun, statements = true, append([]Statement{useIndexes}, statements...)
+	}
+	return exchange(s.wire, s.db.Schema, statements)
+}
+
+// Commit runs the last statements.
+func (s *Session) Commit(ctx context.Context, statements ...Statement) error {
+	return s.Query(ctx, append(slices.Clip(statements), Statement{SQL: "COMMIT"})...)
+}
+
+// Close undoes what was not committed, and gives the connection back.
+func (s *Session) Close() {
+	s.wire.Close()
+	s.done()
+}
+
+func exchange(wire *pg.Wire, name schema.Name, statements []Statement) error {
+	for _, s := range statements {
+		wire.Queue(name.Qualify(s.SQL), s.Args...)
+	}
+	var failed error
+	_, err := wire.Exchange(func(row [][]byte) {
+		if each := statements[wire.Answering()].Row; each != nil && failed == nil {
+			failed = each(row)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return failed
+}
+
+// Conn is a transaction that can also COPY. It is safe for concurrent use.
+type Conn struct {
+	// ctx is the transaction's. To interrupt one statement would end all of it.
+	ctx    context.Context
+	schema schema.Name
+	mutex  sync.Mutex
+	conn   *pgx.Conn
+}
+
+// Transact runs work in a transaction, which it commits unless work fails. It does not classify the error of work.
+func (d *DB) Transact(ctx context.Context, tx pg.Tx, work func(*Conn) error) error {
+	var failed error
+	err := d.Server.Transact(ctx, tx.With(`SET LOCAL enable_seqscan = off`, `SET LOCAL jit = off`), func(conn *pgx.Conn) error {
+		failed = work(d.On(ctx, conn))
+		return failed
+	})
+	if failed != nil && errors.Is(err, failed) {
+		return failed
+	}
+	return pg.Classify(err)
+}
+
+// On returns the caller's own transaction as a Conn.
+func (d *DB) On(ctx context.Context, conn *pgx.Conn) *Conn {
+	return &Conn{ctx: ctx, schema: d.Schema, conn: conn}
+}
+
+// Query implements Querier.
+func (c *Conn) Query(ctx context.Context, statements ...Statement) error {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	wire := pg.WireOn(c.ctx, c.conn)
+	defer wire.Close()
+	return exchange(wire, c.schema, statements)
+}
+
+// Copier copies rows into a table, one batch while the next is made. It is for one goroutine.
+type Copier struct {
+	// Rows is for the caller to append to, in the binary format of COPY.
+	Rows []byte
+
+	conn  *Conn
+	sql   string
+	spare []byte
+	// sent gives the outcome of the batch that is under way, if one is.
+	sent chan error
+}
+
+// CopyTo returns a copier for a table, which may be followed by a list of columns. The caller ends with Flush or Wait.
+func (c *Conn) CopyTo(table string) *Copier {
+	return &Copier{conn: c, sql: c.schema.Qualify(`COPY ` + table + ` FROM STDIN (FORMAT binary)`)}
+}
+
+// Pace sends the rows if there are enough.
+func (c *Copier) Pace() error {
+	if len(c.Rows) < 2<<20 {
+		return nil
+	}
+	return c.send()
+}
+
+// Flush returns when the table has all rows.
+func (c *Copier) Flush() error {
+	if err := c.send(); err != nil {
+		return err
+	}
+	return c.Wait()
+}
+
+// Wait returns when no batch is under way.
+func (c *Copier) Wait() (err error) {
+	if c.sent != nil {
+		err, c.sent = <-c.sent, nil
+	}
+	return err
+}
+
+func (c *Copier) send() error {
+	if err := c.Wait(); err != nil || len(c.Rows) == 0 {
+		return err
+	}
+	rows, sent := c.Rows, make(chan error, 1)
+	c.Rows, c.spare, c.sent = c.spare[:0], rows, sent
+	go func() {
+		c.conn.mutex.Lock()
+		defer c.conn.mutex.Unlock()
+		_, err := pg.Copy(c.conn.ctx, c.conn.conn, c.sql, func(out []byte) ([]byte, error) { return append(out, rows...), io.EOF })
+		sent <- pg.Classify(err)
+	}()
+	return nil
+}

@@ -1,0 +1,43 @@
+// Package store keeps a repository of quads in PostgreSQL.
+//
+// The truth is immutable blocks of sorted ids, and a short log of the commits since they were written. Each executor
+// follows the log and caches the blocks, so a warm query costs PostgreSQL one question: what is new?
+//
+//	schema    the tables
+//	db        running statements, several in one round trip
+//	cache     the clock that bounds blocks and pages in memory
+//	block     a block's row; the blocks of one order with the log folded in; rewriting them
+//	dict      pages of terms, their hashes, and new ids
+//	log       commits, tokens, and what a transaction has read
+//	snapshot  following a server, and reading one state of it
+//	write     transactions, rewrites, and the upkeep in the background
+//
+// # States
+//
+// Commits are numbered without gaps under one short lock, and each has a random nonce. A commit's row names a state:
+// the blocks of a generation, with the log after the commit "merged" applied in order. Applying is idempotent, so the
+// last entry that names a quad decides.
+//
+// A crash, a failover or a restore can lose commits, and their numbers and the ids of their terms are then used again.
+// So whoever asks a server for news or terms has it prove, by number and nonce, that it has the last commit seen there.
+// If it has not, all that was cached from it is dropped. Blocks need no proof, as their ids are random.
+//
+// # Small writes
+//
+// A transaction runs on a snapshot and keeps its changes in memory. Its new terms have provisional ids. Under the commit
+// lock, what it read is checked against the log since its snapshot, its terms get their ids, and it becomes a row of the
+// log together with all the others that were waiting.
+//
+// # Rewrites
+//
+// Whatever changes blocks or pages is a rewrite: a merge, a load, a large transaction. One runs at a time, as one
+// transaction of PostgreSQL's, beside the small writes. It reserves ids, copies in pages and blocks, marks the fences of
+// the blocks that it replaces with the next generation, and folds in the log as it was when it began. Only then does it
+// take the commit lock. It counts as later than the small writes that committed meanwhile, and its own entry in the log
+// undoes whatever of theirs it overrules. See write.Rewrite.
+//
+// # Space
+//
+// What a commit makes obsolete stays for a grace period, and for as long as a slow reader holds a lease. Then it is swept.
+// When enough quads have been removed, a scan finds the unused terms, and a commit drops their keys.
+package store

@@ -1,0 +1,150 @@
+package store
+
+import (
+	"context"
+	"sync/atomic"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/extsort"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/block"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/dict"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
+	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
+	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/rdf"
+	"github.com/rosie-sparql/rosie/services/rows"
+)
+
+const (
+	dumpBatchBytes = 1 << 20
+	// Short terms are read for dumpQuads quads at once. Long ones are read as they are written.
+	dumpQuads = 2048
+	// dumpSortBytes is the memory for putting named graphs in order.
+	dumpSortBytes = 32 << 20
+)
+
+// Dump sends the quads of some graphs from one snapshot of the primary. A graph's quads come together, the default graph's
+// first, and within a graph a subject's. It fails with fault.NotFound if the one named graph asked for has none.
+// An error from send is returned as it is.
+func (r *Repository) Dump(ctx context.Context, graphs *algebrav1.Graphs, send func(*algebrav1.Rows) error) error {
+	var sent atomic.Bool
+	reading := Reading{Repeatable: func() bool { return !sent.Load() }}
+	return r.readFrom(ctx, r.primary, reading, func(s *Snapshot) error {
+		named := extsort.NewKeySorter(r.config.TempDir, dumpSortBytes)
+		defer named.Close()
+		if err := s.sortNamed(ctx, graphs, named); err != nil {
+			return pg.Classify(err)
+		}
+		d := &dumper{snapshot: s, send: func(batch *algebrav1.Rows) error {
+			sent.Store(true)
+			return send(batch)
+		}}
+		if graphs.GetDefaultGraph() {
+			if err := d.addDefault(ctx); err != nil {
+				return err
+			}
+		}
+		sorted := named.Sorted()
+		for ; sorted.Valid(); sorted.Next() {
+			k := sorted.Record()
+			if err := d.add(ctx, index.Quad{value.ID(k[1]), value.ID(k[2]), value.ID(k[3]), value.ID(k[0])}); err != nil {
+				return err
+			}
+		}
+		if err := sorted.Err(); err != nil {
+			return pg.Classify(err)
+		}
+		if err := d.write(ctx); err != nil || d.batch.Len() == 0 {
+			return err
+		}
+		return d.send(d.batch.Take())
+	})
+}
+
+// sortNamed gives a sorter the quads of the named ones of some graphs, as graph, subject, predicate and object.
+func (s *Snapshot) sortNamed(ctx context.Context, graphs *algebrav1.Graphs, sorter *extsort.KeySorter) error {
+	low, high, found := index.Key{}, block.End, graphs.GetAllNamed()
+	name := rdf.Term(graphs.GetNamed())
+	if !graphs.GetAllNamed() {
+		if name == "" {
+			return nil
+		}
+		if err := s.IDs(ctx, []rdf.Term{name}, low[:1]); err != nil {
+			return err
+		}
+		high[0] = low[0]
+	}
+	err := s.Tree(index.GPSO).Scan(ctx, low, high, func(b *index.Block) error {
+		for row := range b.Len() {
+			q := index.GPSO.Quad(b.Key(row))
+			if err := sorter.Add(extsort.Key{int64(q[index.Graph]), int64(q[0]), int64(q[1]), int64(q[2])}); err != nil {
+				return err
+			}
+		}
+		found = true
+		return nil
+	})
+	if err == nil && !found {
+		return fault.New(fault.NotFound, "there is no graph %s", name.String())
+	}
+	return err
+}
+
+type dumper struct {
+	snapshot *Snapshot
+	// ids has those of the quads that are not yet in the batch.
+	ids   []value.ID
+	terms []rdf.Term
+	batch rows.Builder
+	send  func(*algebrav1.Rows) error
+}
+
+func (d *dumper) addDefault(ctx context.Context) error {
+	return d.snapshot.Tree(index.SPOG).Scan(ctx, index.Key{}, block.End, func(b *index.Block) error {
+		for row, graph := range b.Columns[3] {
+			if graph != value.None {
+				continue
+			}
+			if err := d.add(ctx, index.SPOG.Quad(b.Key(row))); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (d *dumper) add(ctx context.Context, q index.Quad) error {
+	if d.ids = append(d.ids, q[:]...); len(d.ids) < 4*dumpQuads {
+		return nil
+	}
+	return d.write(ctx)
+}
+
+func (d *dumper) write(ctx context.Context) error {
+	d.terms = append(d.terms[:0], make([]rdf.Term, len(d.ids))...)
+	if err := d.snapshot.ShortTerms(ctx, d.ids, d.terms); err != nil {
+		return err
+	}
+	for at := 0; at < len(d.ids); at += 4 {
+		row := [4]rdf.Term(d.terms[at:])
+		for i, id := range d.ids[at : at+4] {
+			if id.IsInline() {
+				row[i] = id.Term()
+			} else if row[i] == dict.Long {
+				var long [1]rdf.Term
+				if err := d.snapshot.Terms(ctx, []value.ID{id}, long[:]); err != nil {
+					return err
+				}
+				row[i] = long[0]
+			}
+		}
+		if d.batch.Add(row[:]...); d.batch.Size() >= dumpBatchBytes {
+			if err := d.send(d.batch.Take()); err != nil {
+				return err
+			}
+		}
+	}
+	d.ids = d.ids[:0]
+	return ctx.Err()
+}

@@ -1,0 +1,107 @@
+package store
+
+import (
+	"context"
+	"errors"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/db"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/log"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/snapshot"
+	"github.com/rosie-sparql/rosie/services/fault"
+)
+
+// Reading says how to read.
+type Reading struct {
+	// After, if set, is the token of a write that must be seen.
+	After string
+	// SQL is whether RunSQL may be called.
+	SQL bool
+	// Repeatable reports whether the work can still be started again. It is called from any goroutine. Nil is never.
+	Repeatable func() bool
+}
+
+// Snapshot is the index.Reader of one state. It holds no connection, except while RunSQL runs.
+type Snapshot struct {
+	*snapshot.Reader
+	state      *snapshot.State
+	repository *Repository
+	// streamer is nil unless the reading allows SQL.
+	streamer *db.Streamer
+}
+
+var errWriteMissing = fault.New(fault.NotFound,
+	"the database lacks the write of this token: it was lost in a failover or a restore, or made in another database")
+
+// Read runs work on a snapshot: of each standby in turn that is in use, or else of the primary. Work that is repeatable is
+// run again if a standby fails, or if the server no longer has the snapshot's state.
+func (r *Repository) Read(ctx context.Context, reading Reading, work func(*Snapshot) error) error {
+	if reading.Repeatable == nil {
+		reading.Repeatable = func() bool { return false }
+	}
+	return r.cluster.Read(ctx, reading.Repeatable, func(ctx context.Context, server *pg.Server) error {
+		return r.readFrom(ctx, r.followerOf(server), reading, work)
+	})
+}
+
+func (r *Repository) readFrom(ctx context.Context, follower *snapshot.Follower, reading Reading, work func(*Snapshot) error) error {
+	err := r.readOnce(ctx, follower, reading, work)
+	if errors.Is(err, db.ErrStale) && reading.Repeatable() {
+		err = r.readOnce(ctx, follower, reading, work)
+	}
+	return err
+}
+
+func (r *Repository) readOnce(ctx context.Context, follower *snapshot.Follower, reading Reading, work func(*Snapshot) error) error {
+	standby := follower != r.primary
+	state, err := stateAfter(ctx, follower, reading.After)
+	if err != nil && standby && !pg.WasStopped(err) {
+		return pg.TryNext(err)
+	} else if err != nil {
+		return err
+	}
+	defer r.leases.Hold(state.Number)()
+	s, server := &Snapshot{Reader: follower.Reader(state, snapshot.Draft{}), state: state, repository: r}, follower.DB
+	if standby {
+		// Work has a context of its own, which does not end when the standby is given up.
+		server = server.Until(ctx)
+		s.Reader = s.Via(server)
+	}
+	if reading.SQL {
+		s.streamer = &db.Streamer{DB: server}
+		s.Reader = s.Via(s.streamer)
+	}
+	return work(s)
+}
+
+func (r *Repository) followerOf(server *pg.Server) *snapshot.Follower {
+	if server == r.cluster.Primary() {
+		return r.primary
+	}
+	known, ok := r.standbys.Load(server)
+	if !ok {
+		known, _ = r.standbys.LoadOrStore(server, snapshot.NewFollower(&db.DB{Server: server, Schema: r.schema}, r.caches))
+	}
+	follower, _ := known.(*snapshot.Follower)
+	return follower
+}
+
+// stateAfter returns a server's latest state, which must have the write of a token.
+func stateAfter(ctx context.Context, follower *snapshot.Follower, token string) (*snapshot.State, error) {
+	after, err := log.ParseToken(token)
+	if err != nil {
+		return nil, err
+	}
+	head, err := follower.Sync(ctx)
+	if err != nil || after.Number == 0 || after == head.Position {
+		return head.State, err
+	}
+	has := after.Number < head.Number
+	if has {
+		has, err = after.IsOn(ctx, follower.DB)
+	}
+	if err == nil && !has {
+		err = errWriteMissing
+	}
+	return head.State, err
+}

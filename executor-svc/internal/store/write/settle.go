@@ -1,0 +1,152 @@
+package write
+
+import (
+	"context"
+	"slices"
+
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/db"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/log"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/snapshot"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
+	"github.com/rosie-sparql/rosie/services/rdf"
+)
+
+// step is one thing that a rewrite did to quads: some changes, or the clearing of some graphs.
+type step struct {
+	changes *journal
+	cleared func(graph value.ID) bool
+}
+
+// settlement works out a rewrite's entry in the log. The entries that others have committed since it began will be applied
+// on top of its blocks, though it counts as the later one. So its own entry undoes whatever of theirs it overrules.
+type settlement struct {
+	rewrite *Rewrite
+	seen    *log.Link
+	// fixes tells for some quads whether they must be there.
+	fixes map[index.Quad]bool
+	// twins has the rewrite's id for each term that another has added too. The other's is dropped. As nothing has
+	// been merged, all quads that have it are in those entries.
+	twins   map[value.ID]value.ID
+	dropped []log.Term
+	// used has the ids that others have begun to use, if the rewrite drops terms.
+	used map[value.ID]bool
+}
+
+func newSettlement(r *Rewrite) *settlement {
+	return &settlement{rewrite: r, seen: r.base.Link, fixes: map[index.Quad]bool{}, twins: map[value.ID]value.ID{}, used: map[value.ID]bool{}}
+}
+
+// advance takes in the entries up to a head, and perhaps later ones.
+func (s *settlement) advance(ctx context.Context, head snapshot.Head) error {
+	r := s.rewrite
+	var entries []*log.Entry
+	for ; s.seen.Next() != nil; s.seen = s.seen.Next() {
+		e := s.seen.Next().Entry
+		if e.Bulk {
+			return db.ErrStale // No other rewrite can have committed, so the follower has started anew.
+		}
+		if r.reads != nil {
+			if cause, conflict := r.reads.Conflict(e); conflict {
+				return conflictError{cause}
+			}
+		}
+		entries = append(entries, e)
+	}
+	if head.Generation != r.base.Generation {
+		return db.ErrStale
+	}
+	if len(r.unused) > 0 {
+		for id := range idsOf(entries...) {
+			s.used[id] = true
+		}
+	}
+	if err := s.findTwins(ctx, entries); err != nil || len(r.steps)+len(s.twins) == 0 {
+		return err
+	}
+	for _, e := range entries {
+		for i, quads := range [...][]index.Quad{e.Removed, e.Added} {
+			for _, q := range quads {
+				if err := s.settle(q, i == 1); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (s *settlement) findTwins(ctx context.Context, entries []*log.Entry) error {
+	if !s.rewrite.terms.any() {
+		return nil
+	}
+	var terms []log.Term
+	var texts []rdf.Term
+	for _, e := range entries {
+		for _, term := range e.Terms {
+			terms, texts = append(terms, term), append(texts, term.Text)
+		}
+	}
+	ids := make([]value.ID, len(terms))
+	if err := s.rewrite.Reader().Find(ctx, texts, ids); err != nil {
+		return err
+	}
+	for i, term := range terms {
+		if ids[i] != value.None {
+			s.twins[term.ID], s.dropped = ids[i], append(s.dropped, log.Term{ID: term.ID, Hash: term.Hash})
+		}
+	}
+	return nil
+}
+
+// settle takes in that another commit left a quad present or absent.
+func (s *settlement) settle(theirs index.Quad, present bool) error {
+	ours := theirs
+	for place, id := range ours {
+		if twin, ok := s.twins[id]; ok {
+			ours[place] = twin
+		}
+	}
+	wanted := present
+	for _, step := range slices.Backward(s.rewrite.steps) {
+		if step.cleared != nil {
+			if step.cleared(ours[index.Graph]) {
+				wanted = false
+				break
+			}
+			continue
+		}
+		remove, found, err := step.changes.find(index.SPOG.Key(ours))
+		if err != nil {
+			return err
+		}
+		if found {
+			wanted = !remove
+			break
+		}
+	}
+	delete(s.fixes, ours)
+	delete(s.fixes, theirs)
+	switch {
+	case ours == theirs && wanted != present:
+		s.fixes[ours] = wanted
+	case ours != theirs && present:
+		if s.fixes[theirs] = false; wanted {
+			s.fixes[ours] = true
+		}
+	}
+	return nil
+}
+
+func (s *settlement) entry() *log.Entry {
+	e := &log.Entry{Dropped: s.dropped}
+	for q, wanted := range s.fixes {
+		record(e, q, !wanted, wanted)
+	}
+	for _, term := range s.rewrite.unused {
+		if !s.used[term.ID] {
+			e.Dropped = append(e.Dropped, term)
+		}
+	}
+	return e
+}
