@@ -8,7 +8,9 @@ const (
 	// Scan is that of reading a row of an index in order.
 	Scan = 0.002
 	// Evaluate is that of an expression on one input that needs its terms, and Kernel that of one on inline values.
-	Evaluate, Kernel = 0.1, 0.005
+	Evaluate = 0.1
+	// Kernel is the same where the expression runs on whole columns.
+	Kernel = 0.005
 	// Hash is that of putting a row into a hash table.
 	Hash = 0.02
 	// Operator is that of setting an operator up.
