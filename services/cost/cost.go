@@ -7,9 +7,9 @@ const (
 	Row = 0.004
 	// Scan is that of reading a row of an index in order.
 	Scan = 0.002
-	// Evaluate is that of an expression on one input that needs its terms, and Kernel that of one on inline values.
+	// Evaluate is that of an expression on one input that needs its terms.
 	Evaluate = 0.1
-	// Kernel is the same where the expression runs on whole columns.
+	// Kernel is that of one on inline values.
 	Kernel = 0.005
 	// Hash is that of putting a row into a hash table.
 	Hash = 0.02
