@@ -46,7 +46,12 @@ func (c *Compiler) group(op *algebrav1.Group, s seed, d demand) plan {
 			aggregates[i].Compared = comparedBy(a, op.GetInput())
 		}
 	}
-	return plan{c.Query.Group(p.Operator, keys, aggregates), p.certain.Only(keys)}
+	o := c.Query.Group(p.Operator, keys, aggregates)
+	// A key that nothing binds is out of scope, and its column would hide a variable of that name which is bound later.
+	if unbound := keys.Without(s.columns()).Without(algebra.ScopeOf(op.GetInput()).Possible); len(unbound) > 0 {
+		o = c.Query.Project(o, o.Columns.Without(unbound))
+	}
+	return plan{o, p.certain.Only(keys)}
 }
 
 // repeatsFor returns what an aggregate makes of a row that comes several times.
