@@ -47,18 +47,7 @@ func eachRequest(ctx context.Context, db *client.Client) map[string]func() error
 
 func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 	t.Parallel()
-	// The endpoint answers when it is told to.
-	called := make(chan chan struct{})
-	endpoint := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		proceed := make(chan struct{})
-		select {
-		case called <- proceed:
-			<-proceed
-		case <-r.Context().Done():
-		}
-		w.Header().Set("Content-Type", "application/sparql-results+json")
-		_, _ = io.WriteString(w, `{"head": {"vars": ["s"]}, "results": {"bindings": [{"s": {"type": "uri", "value": "x:new"}}]}}`)
-	}))
+	endpoint, called := heldEndpoint(`{"head": {"vars": ["s"]}, "results": {"bindings": [{"s": {"type": "uri", "value": "x:new"}}]}}`)
 	defer endpoint.Close()
 	system := startRing(t, harness.Options{Embedded: true})
 	ctx, admin, before := t.Context(), system.Postgres.Connect(), contents(t, system)

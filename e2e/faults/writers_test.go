@@ -3,9 +3,6 @@ package faults
 import (
 	"context"
 	"fmt"
-	"io"
-	"net/http"
-	"net/http/httptest"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -17,17 +14,7 @@ import (
 // The update reads a counter that two clients keep changing, and then takes as long as the test likes.
 func TestASlowUpdateHoldsUpNoUnrelatedWrite(t *testing.T) {
 	t.Parallel()
-	called := make(chan chan struct{})
-	endpoint := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		proceed := make(chan struct{})
-		select {
-		case called <- proceed:
-			<-proceed
-		case <-r.Context().Done():
-		}
-		w.Header().Set("Content-Type", "application/sparql-results+json")
-		_, _ = io.WriteString(w, `{"head": {"vars": []}, "results": {"bindings": [{}]}}`)
-	}))
+	endpoint, called := heldEndpoint(`{"head": {"vars": []}, "results": {"bindings": [{}]}}`)
 	defer endpoint.Close()
 	system := harness.Start(t, harness.Options{Flags: []string{"--allow-remote", endpoint.Listener.Addr().String()}})
 	ctx, db, tr := t.Context(), system.Client(), newTraffic(t)
