@@ -154,7 +154,8 @@ func (n *news) trim() {
 		weight += n.recent[first-1].Weight()
 	}
 	if first > 0 {
-		n.start, n.recent = n.recent[first-1].Position, slices.Delete(n.recent, 0, first)
+		n.start = n.recent[first-1].Position
+		n.recent = slices.Delete(n.recent, 0, first)
 	}
 	if n.start.Number+int64(len(n.recent)) != n.head.Number {
 		n.start, n.recent = n.head, nil
