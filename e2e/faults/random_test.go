@@ -1,15 +1,14 @@
 package faults
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
-	"strconv"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -22,82 +21,22 @@ import (
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
-var faultCount = flag.Int("faults", 9, "how many faults TestRandomFaults causes; every nine have one of each kind")
-
-// ledger is the model of a store in which a write adds a left half and a right half. The left has a new blank node, and an
-// update also adds one to a total, so that a write that was applied twice shows.
-type ledger struct {
-	mutex sync.Mutex
-	// begun has the writes that may be stored, and certain those that must be: they were acknowledged, or read.
-	begun, certain map[string]bool
-}
-
-func (l *ledger) write(id string, send func() error) error {
-	l.mutex.Lock()
-	l.begun[id] = true
-	l.mutex.Unlock()
-	err := send()
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
-	if err == nil {
-		l.certain[id] = true
-	}
-	return err
-}
-
-// ledgerQuery reads the halves and the total in separate steps. The total is a string, so that it is in the dictionary.
-const ledgerQuery = `SELECT ?total ?left ?right {
-	{ SELECT (GROUP_CONCAT(?id; separator=",") AS ?left) { ?w <x:left> ?id } }
-	{ SELECT (GROUP_CONCAT(?id; separator=",") AS ?right) { ?w <x:right> ?id . ?w a <x:Write> } }
-	<x:total> <x:is> ?total }`
-
-// read fails unless the store shows one state that the writes so far allow.
-func (l *ledger) read(ctx context.Context, db *client.Client, strategy rosiev1.Strategy) error {
-	l.mutex.Lock()
-	due := maps.Clone(l.certain)
-	l.mutex.Unlock()
-	rows, _, err := ask(ctx, db, client.Request{Text: ledgerQuery, Strategy: strategy})
-	if err != nil {
-		return err
-	}
-	if len(rows) != 1 {
-		return fmt.Errorf("%v: there are %d totals", strategy, len(rows))
-	}
-	columns := strings.Split(rows[0], " ")
-	list := func(text string) []string {
-		return slices.Sorted(strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' }))
-	}
-	left, right := list(columns[1]), list(columns[2])
-	if !slices.Equal(left, right) {
-		return fmt.Errorf("%v: %d left halves do not match %d right halves", strategy, len(left), len(right))
-	}
-	if updates := strings.Count(columns[1], "update"); strconv.Itoa(updates) != columns[0] {
-		return fmt.Errorf("%v: the total of %d updates is %s", strategy, updates, columns[0])
-	}
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
-	for _, id := range left {
-		if !l.begun[id] {
-			return fmt.Errorf("%v: nobody wrote %q", strategy, id)
-		}
-		l.certain[id] = true
-		delete(due, id)
-	}
-	if len(due) > 0 {
-		return fmt.Errorf("%v: these writes are lost: %v", strategy, slices.Sorted(maps.Keys(due)))
-	}
-	return nil
-}
+var (
+	faultCount = flag.Int("faults", 9, "how many faults TestRandomFaults causes; every nine have one of each kind")
+	faultSeed  = flag.Uint64("seed", 0, "decides the order of the faults and their victims; 0 draws a seed")
+)
 
 // startFragile starts two replicas of each service, and returns a client and the things that can go wrong.
-func startFragile(t *testing.T) (*client.Client, map[string]func()) {
+func startFragile(t *testing.T, random *rand.Rand) (*client.Client, map[string]func()) {
 	postgres := harness.StartPostgres(t)
 	link, dsn := relayToPostgres(t, postgres)
 	faults := map[string]func(){
 		"kill PostgreSQL":                   postgres.Kill,
 		"cut the connections to PostgreSQL": link.cut,
 		"end PostgreSQL's sessions": func() {
-			execute(t, postgres.Connect(), "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'fragile'")
+			conn := postgres.Connect()
+			defer conn.Close(t.Context())
+			execute(t, conn, "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'fragile'")
 		},
 	}
 	// The second replica has flags of its own.
@@ -111,7 +50,7 @@ func startFragile(t *testing.T) (*client.Client, map[string]func()) {
 			addresses = append(addresses, relays[i].address)
 		}
 		faults["kill one "+args[0]] = func() {
-			victim := replicas[rand.IntN(2)]
+			victim := replicas[random.IntN(2)]
 			victim.Kill()
 			victim.Start()
 		}
@@ -129,10 +68,13 @@ func startFragile(t *testing.T) (*client.Client, map[string]func()) {
 
 func TestRandomFaults(t *testing.T) {
 	t.Parallel()
-	db, faults := startFragile(t)
+	seed := cmp.Or(*faultSeed, rand.Uint64())
+	t.Log("-seed", seed)
+	random := rand.New(rand.NewPCG(seed, 0))
+	db, faults := startFragile(t, random)
 	check(t, update(t.Context(), db, "INSERT DATA { <x:total> <x:is> '0' }"))
 	finishWatching := startWatcher(t, db)
-	l, tr := &ledger{begun: map[string]bool{}, certain: map[string]bool{}}, newTraffic(t)
+	l, tr := newLedger(), newTraffic(t)
 	unavailable := func(err error) bool { return status.Code(err) == codes.Unavailable }
 	halves := func(id string) (left, right string) {
 		return fmt.Sprintf("[] <x:left> %q .", id), fmt.Sprintf("<x:%s> <x:right> %[1]q ; a <x:Write> .", id)
@@ -154,10 +96,8 @@ func TestRandomFaults(t *testing.T) {
 	}
 	count := func(ctx context.Context, id, key string) error {
 		left, right := halves(id)
-		outcome, err := db.Update(ctx, client.Request{IdempotencyKey: key, Text: "INSERT DATA {" + left + `} ;
-			DELETE { <x:total> <x:is> ?n } INSERT { <x:total> <x:is> ?m }
-			WHERE { <x:total> <x:is> ?n BIND(STR(<http://www.w3.org/2001/XMLSchema#integer>(?n) + 1) AS ?m) } ;
-			INSERT DATA {` + right + "}"})
+		text := "INSERT DATA {" + left + "} ;" + addToTotal(1) + "; INSERT DATA {" + right + "}"
+		outcome, err := db.Update(ctx, client.Request{IdempotencyKey: key, Text: text})
 		if err == nil && (outcome.GetInserted() != 4 || outcome.GetDeleted() != 1) {
 			err = fmt.Errorf("%s gave %v", id, outcome)
 		}
@@ -188,6 +128,7 @@ func TestRandomFaults(t *testing.T) {
 		})
 		return err
 	})
+	tr.add(unavailable, l.eraser(db))
 	// Old totals leave terms behind, which are dropped beside the writers that would use them.
 	tr.add(unavailable, func(ctx context.Context, _ int) error {
 		time.Sleep(100 * time.Millisecond)
@@ -201,17 +142,18 @@ func TestRandomFaults(t *testing.T) {
 		})
 	}
 
-	kinds := slices.Collect(maps.Keys(faults))
+	kinds := slices.Sorted(maps.Keys(faults))
+	tr.awaitProgress()
 	for i := range *faultCount {
 		if i%len(kinds) == 0 {
-			rand.Shuffle(len(kinds), func(a, b int) { kinds[a], kinds[b] = kinds[b], kinds[a] })
+			random.Shuffle(len(kinds), func(a, b int) { kinds[a], kinds[b] = kinds[b], kinds[a] })
 		}
-		tr.awaitProgress()
-		kind := kinds[i%len(kinds)]
-		t.Log(kind)
+		kind, start := kinds[i%len(kinds)], time.Now()
+		t.Logf("fault %d: %s", i+1, kind)
 		faults[kind]()
+		tr.awaitProgress()
+		t.Log("every client is served again after", time.Since(start).Round(time.Millisecond))
 	}
-	tr.awaitProgress()
 	tr.stop()
 	await(t, "the last read gets through", func() bool {
 		err := l.read(t.Context(), db, rosiev1.Strategy_STRATEGY_ADAPTIVE)
@@ -221,7 +163,8 @@ func TestRandomFaults(t *testing.T) {
 		return err == nil
 	})
 	finishWatching()
-	t.Logf("%v; of %d writes, %d are stored; a write was sent again %d times", tr, len(l.begun), len(l.certain), repeats.Load())
+	t.Logf("%v; of %d writes, %d were stored, and %d of those erased; a write was sent again %d times",
+		tr, len(l.begun), len(l.certain)+len(l.erased), len(l.erased), repeats.Load())
 	if tr.failures.Load() == 0 && *faultCount >= len(kinds) {
 		t.Error("no fault hit a request")
 	}
