@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -184,9 +185,14 @@ func characterAdvice(rest string) string {
 	}[r]
 }
 
+// Encoders of JSON write a character beyond U+FFFF as two such escapes.
+var surrogateEscape = regexp.MustCompile(`^\\u[dD][89a-fA-F][[:xdigit:]]{2}`)
+
 // stringAdvice is for the string that starts rest, and that has a fault at an offset.
 func stringAdvice(rest []byte, offset int) string {
 	switch {
+	case surrogateEscape.Match(rest[offset:]):
+		return `write the character itself, or one escape of eight digits such as \U0001F600, in place of UTF-16's pair`
 	case bytes.HasPrefix(rest[offset:], []byte(`\`)):
 		return `write two for a backslash, as in the regular expression "\\d+"`
 	case bytes.ContainsAny(rest[:offset], "”’"):
