@@ -41,7 +41,7 @@ RDF files in it and below it, and "-" for standard input.`,
 	flags := cmd.Flags()
 	flags.StringVar(&f.graph, "graph", "", "put triples that name no graph into the graph with this `IRI`")
 	flags.StringVar(&f.base, "base", "", "resolve relative IRIs against this `IRI` (default: each file's file: URL)")
-	flags.StringVar(&f.format, "format", "", "the `FORMAT`: "+rdfio.FormatNames+" (default: told by each file's name and content)")
+	flags.StringVar(&f.format, "format", "", "the `FORMAT`: "+rdfio.FormatNames+"; or nquads-star for RDF-star (default: told by each file's name and content)")
 	flags.BoolVar(&f.skipInvalid, "skip-invalid", false, "leave out invalid statements, and write them to a file with the reasons")
 	flags.StringVar(&f.rejects, "rejects", "", "the `FILE` for --skip-invalid (default: a new rosie-rejects.jsonl)")
 	flags.BoolVar(&f.replace, "replace", false, "leave the graph of --graph or --default-graph with just these triples, by writing the difference")
