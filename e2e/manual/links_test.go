@@ -41,15 +41,17 @@ func find(t *testing.T, page string, pattern *regexp.Regexp) []string {
 	return found
 }
 
+func anchorOf(title string) string {
+	return strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(title), ""), " ", "-")
+}
+
 // resolves tells whether a file exists and, if there is an anchor, has that heading.
 func resolves(t *testing.T, file, anchor string) bool {
 	t.Helper()
 	if _, err := os.Stat(file); err != nil {
 		return false
 	}
-	return anchor == "" || slices.ContainsFunc(find(t, file, heading), func(title string) bool {
-		return anchor == strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(title), ""), " ", "-")
-	})
+	return anchor == "" || slices.ContainsFunc(find(t, file, heading), func(title string) bool { return anchorOf(title) == anchor })
 }
 
 func pages(t *testing.T) []string {
@@ -76,6 +78,20 @@ func TestLinksResolve(t *testing.T) {
 			if !resolves(t, file, anchor) {
 				t.Errorf("%s links to %s, which does not exist", page, target)
 			}
+		}
+	}
+}
+
+// A link to the second of two like headings would resolve, and lead to the first.
+func TestHeadingsOfAPageDiffer(t *testing.T) {
+	t.Chdir(sharedtest.Root(t))
+	for _, page := range append(pages(t), "README.md") {
+		seen := map[string]bool{}
+		for _, title := range find(t, page, heading) {
+			if seen[anchorOf(title)] {
+				t.Errorf("%s has the heading %q twice", page, title)
+			}
+			seen[anchorOf(title)] = true
 		}
 	}
 }
