@@ -89,10 +89,10 @@ func pairsFixture(t *testing.T) (*fixture, [][]rdf.Term) {
 // oracle returns the program's value for a row of ?a and ?b.
 func oracle(t *testing.T, p *Program, row []rdf.Term) rdf.Term {
 	var inputs []rdf.Term
-	for _, name := range p.Variables() {
+	for _, name := range p.variables {
 		inputs = append(inputs, row[name[1]-'a'])
 	}
-	want, err := p.Eval(inputs, 0)
+	want, err := evalTerms(p, inputs, 0)
 	if err != nil {
 		t.Fatal(err)
 	}

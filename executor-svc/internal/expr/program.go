@@ -53,21 +53,9 @@ func Compile(e *algebrav1.Expression, env *Env) (*Program, error) {
 	return p, nil
 }
 
-// Variables returns the variables that a row holds, in order.
-func (p *Program) Variables() []string { return p.variables }
-
-// Eval returns the value for a row, or no term for SPARQL's error. The result may share memory with the row. BNODE gives
-// one node for a string and a solution number in all programs of an Env. An error, which is a limit or the
+// run returns the value for a row, which has those of p.variables in order. The result may share memory with the row.
+// BNODE gives one node for a string and a solution number in all programs of an Env. An error, which is a limit or the
 // end of the Env's context, fails the query.
-func (p *Program) Eval(row []rdf.Term, solution uint64) (rdf.Term, error) {
-	scalars := make([]scalar, len(row))
-	for i, term := range row {
-		scalars[i] = ofTerm(term)
-	}
-	v, err := p.run(scalars, solution)
-	return v.term(), err
-}
-
 func (p *Program) run(row []scalar, solution uint64) (scalar, error) {
 	p.row, p.solution, p.failure = row, solution, nil
 	v := p.root.eval()

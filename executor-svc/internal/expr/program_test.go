@@ -123,16 +123,16 @@ func testExpressions(t *testing.T, path string) {
 		text, want, _ := strings.Cut(line, " => ")
 		for _, asVariables := range []bool{false, true} {
 			p := mustCompile(t, NewEnv(t.Context(), nil, 0), text, asVariables)
-			row := make([]rdf.Term, len(p.Variables()))
-			for i, name := range p.Variables() {
+			row := make([]rdf.Term, len(p.variables))
+			for i, name := range p.variables {
 				if name[0] != '?' {
 					row[i] = termOf(name)
 				}
 			}
-			if got, err := p.Eval(row, 0); err != nil || got != termOf(want) {
+			if got, err := evalTerms(p, row, 0); err != nil || got != termOf(want) {
 				t.Errorf("%s (from variables: %v): got %s, %v", line, asVariables, got, err)
 			}
-			f := newFixture(t, p.Variables(), row)
+			f := newFixture(t, p.variables, row)
 			passed, err := f.evaluator(expressionOf(text, asVariables)).Test(f.batch, nil)
 			if (want == "true" || want == "false" || want == "error") && (err != nil || len(passed) == 1 != (want == "true")) {
 				t.Errorf("%s as a filter: got the rows %v, %v", line, passed, err)
@@ -154,7 +154,7 @@ func TestBlankNodes(t *testing.T) {
 	env := NewEnv(t.Context(), nil, 0)
 	eval := func(env *Env, text string, solution uint64) rdf.Term {
 		p := mustCompile(t, env, text, false)
-		node, err := p.Eval(nil, solution)
+		node, err := evalTerms(p, nil, solution)
 		if err != nil || node.Kind() != rdf.KindBlank || !p.random {
 			t.Fatalf("%s: got %s, %v", text, node, err)
 		}
@@ -189,15 +189,15 @@ func TestRefusals(t *testing.T) {
 
 func TestLimitFailsTheQuery(t *testing.T) {
 	p := mustCompile(t, NewEnv(t.Context(), nil, 0), "(coalesce (concat"+strings.Repeat(" ?s", 257)+") 1)", false)
-	if _, err := p.Eval([]rdf.Term{rdf.String(strings.Repeat("a", 1<<20))}, 0); reasonOf(err) != fault.LimitExceeded {
+	if _, err := evalTerms(p, []rdf.Term{rdf.String(strings.Repeat("a", 1<<20))}, 0); reasonOf(err) != fault.LimitExceeded {
 		t.Errorf("a long string: got %v", err)
 	}
-	if got, err := p.Eval([]rdf.Term{rdf.String("")}, 0); err != nil || got != rdf.String("") {
+	if got, err := evalTerms(p, []rdf.Term{rdf.String("")}, 0); err != nil || got != rdf.String("") {
 		t.Errorf("the next row: got %s, %v", got, err)
 	}
 	p = mustCompile(t, NewEnv(t.Context(), nil, 0), `(if ?c (regex "a" "a{999999999}") true)`, false)
 	for condition, want := range map[rdf.Term]fault.Reason{rdf.True: fault.LimitExceeded, rdf.False: ""} {
-		if _, err := p.Eval([]rdf.Term{condition}, 0); reasonOf(err) != want {
+		if _, err := evalTerms(p, []rdf.Term{condition}, 0); reasonOf(err) != want {
 			t.Errorf("a constant behind %s: got %v", condition, err)
 		}
 	}
@@ -206,7 +206,7 @@ func TestLimitFailsTheQuery(t *testing.T) {
 func TestNestingTooDeeplyFailsTheQuery(t *testing.T) {
 	for depth, want := range map[int]fault.Reason{rdf.MaxNesting: "", rdf.MaxNesting + 1: fault.LimitExceeded} {
 		text := strings.Repeat("(triple <urn:a> <urn:b> ", depth) + "1" + strings.Repeat(")", depth)
-		if _, err := mustCompile(t, NewEnv(t.Context(), nil, 0), text, false).Eval(nil, 0); reasonOf(err) != want {
+		if _, err := evalTerms(mustCompile(t, NewEnv(t.Context(), nil, 0), text, false), nil, 0); reasonOf(err) != want {
 			t.Errorf("%d deep: got %v", depth, err)
 		}
 	}
@@ -229,12 +229,12 @@ func TestFunctionsStopWithTheRequest(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		p := mustCompile(t, NewEnv(ctx, nil, 0), text, false)
 		var terms []rdf.Term
-		for _, name := range p.Variables() {
+		for _, name := range p.variables {
 			terms = append(terms, row[name])
 		}
 		start := time.Now()
 		time.AfterFunc(10*time.Millisecond, cancel)
-		if _, err := p.Eval(terms, 0); !errors.Is(err, context.Canceled) || time.Since(start) > 10*time.Second {
+		if _, err := evalTerms(p, terms, 0); !errors.Is(err, context.Canceled) || time.Since(start) > 10*time.Second {
 			t.Errorf("%.50s: got %v after %v", text, err, time.Since(start))
 		}
 	}
@@ -261,8 +261,18 @@ func TestLongStrings(t *testing.T) {
 		for _, text := range c.row {
 			row = append(row, rdf.String(text))
 		}
-		if got, err := mustCompile(t, NewEnv(t.Context(), nil, 0), c.expression, false).Eval(row, 0); err != nil || got != rdf.String(c.want) {
+		if got, err := evalTerms(mustCompile(t, NewEnv(t.Context(), nil, 0), c.expression, false), row, 0); err != nil || got != rdf.String(c.want) {
 			t.Errorf("%s: got %.100s, %v", c.expression, got, err)
 		}
 	}
+}
+
+// evalTerms runs a program on a row of terms. It returns no term for SPARQL's error.
+func evalTerms(p *Program, row []rdf.Term, solution uint64) (rdf.Term, error) {
+	scalars := make([]scalar, len(row))
+	for i, term := range row {
+		scalars[i] = ofTerm(term)
+	}
+	v, err := p.run(scalars, solution)
+	return v.term(), err
 }

@@ -19,14 +19,12 @@ type source[R any] struct {
 	records []R
 	// refill returns the next chunk, or io.EOF.
 	refill func() ([]R, error)
-	// skip, unless it is nil, lets refill pass over chunks that have only records below one.
-	skip func(to *R)
 }
 
 // cursorOver returns a cursor over one source.
 func cursorOver[R any](f *format[R], s *source[R]) *Cursor[R] {
 	c := &Cursor[R]{less: f.less, heap: []*source[R]{s}}
-	c.restore(c.fill)
+	c.restore()
 	return c
 }
 
@@ -44,39 +42,10 @@ func (c *Cursor[R]) Next() {
 	top := c.heap[0]
 	top.records = top.records[1:]
 	if len(top.records) == 0 {
-		c.restore(c.fill)
+		c.restore()
 	} else if len(c.heap) > 1 {
 		c.siftDown(0)
 	}
-}
-
-// Seek moves the cursor past the records that are less than one. It never moves back.
-func (c *Cursor[R]) Seek(to R) {
-	if !c.Valid() || !c.less(c.Record(), &to) {
-		return
-	}
-	c.restore(func(s *source[R]) bool {
-		for c.less(&s.records[len(s.records)-1], &to) {
-			if s.skip != nil {
-				s.skip(&to)
-			}
-			s.records = nil
-			if !c.fill(s) {
-				return false
-			}
-		}
-		at, _ := slices.BinarySearchFunc(s.records, &to, func(record R, to *R) int { return c.side(&record, to) })
-		s.records = s.records[at:]
-		return true
-	})
-}
-
-// side compares for a binary search that finds the first record which is not less than another.
-func (c *Cursor[R]) side(record, other *R) int {
-	if c.less(record, other) {
-		return -1
-	}
-	return 1
 }
 
 // fill reports whether a source has a record, after giving it its next chunk if need be.
@@ -94,9 +63,9 @@ func (c *Cursor[R]) fill(s *source[R]) bool {
 	return true
 }
 
-// restore makes a heap of the sources for which keep is true.
-func (c *Cursor[R]) restore(keep func(*source[R]) bool) {
-	c.heap = slices.DeleteFunc(c.heap, func(s *source[R]) bool { return !keep(s) })
+// restore makes a heap of the sources that still have records.
+func (c *Cursor[R]) restore() {
+	c.heap = slices.DeleteFunc(c.heap, func(s *source[R]) bool { return !c.fill(s) })
 	if c.err != nil {
 		c.heap = nil
 	}

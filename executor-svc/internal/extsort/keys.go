@@ -71,7 +71,6 @@ var keyFormat = &format[Key]{
 		return out, nil
 	},
 	chunkSize: 4 << 10,
-	seekable:  true,
 }
 
 // KeySorter sorts keys, several times faster than a Sorter would. It is for one goroutine, and for one sort.

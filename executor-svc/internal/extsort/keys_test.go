@@ -36,44 +36,13 @@ func TestKeySorterAgreesWithSortingInMemory(t *testing.T) {
 			}
 		}
 		slices.SortFunc(want, compareKeys)
-		cursor := sorter.Sorted()
-		if got := drain(cursor); !slices.Equal(got, want) || cursor.Err() != nil {
-			t.Fatalf("%d keys in runs of %d are wrong (error: %v)", len(want), limit, cursor.Err())
-		}
-		cursor = sorter.Sorted()
-		for at := 0; at < len(want); at += 1 + random.IntN(1<<random.IntN(12)) {
-			cursor.Seek(want[at])
-			first, _ := slices.BinarySearchFunc(want, want[at], compareKeys)
-			for at = first; at < len(want) && want[at] == want[first]; at++ {
-				if !cursor.Valid() || *cursor.Record() != want[at] {
-					t.Fatalf("a seek misses key %d of %d in runs of %d (error: %v)", at, len(want), limit, cursor.Err())
-				}
-				cursor.Next()
+		for pass := range 2 {
+			cursor := sorter.Sorted()
+			if got := drain(cursor); !slices.Equal(got, want) || cursor.Err() != nil {
+				t.Fatalf("pass %d: %d keys in runs of %d are wrong (error: %v)", pass, len(want), limit, cursor.Err())
 			}
 		}
 		sorter.Close()
-	}
-}
-
-func TestSeekInARunWithMoreChunksThanMarks(t *testing.T) {
-	small := *keyFormat
-	small.chunkSize = 8
-	sorter := NewKeySorter(t.TempDir(), 5*maxMarks*keySize)
-	defer sorter.Close()
-	sorter.runs.format = &small
-	for i := range int64(5 * maxMarks) {
-		if err := sorter.Add(Key{2 * i}); err != nil {
-			t.Fatal(err)
-		}
-	}
-	cursor := sorter.Sorted()
-	if marks := len(sorter.runs.list[0].marks); marks > maxMarks || marks < maxMarks/2 {
-		t.Errorf("the run has %d marks", marks)
-	}
-	for i := int64(1); i < 5*maxMarks; i += 37 {
-		if cursor.Seek(Key{2*i - 1}); !cursor.Valid() || *cursor.Record() != (Key{2 * i}) {
-			t.Fatalf("a seek misses %d", 2*i)
-		}
 	}
 }
 

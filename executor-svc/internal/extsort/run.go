@@ -3,7 +3,6 @@ package extsort
 import (
 	"errors"
 	"fmt"
-	"slices"
 )
 
 const (
@@ -11,8 +10,6 @@ const (
 	// that more than mergeMemory, fewer are.
 	fanIn       = 32
 	mergeMemory = 64 << 20
-	// maxMarks bounds the index of a run.
-	maxMarks = 4096
 )
 
 var errMalformed = errors.New("a temporary file is damaged")
@@ -25,23 +22,14 @@ type format[R any] struct {
 	// decode appends all of a chunk's records to out.
 	decode    func(out []R, chunk []byte) ([]R, error)
 	chunkSize int
-	// seekable says that a record stays valid after its chunk is gone, so that a run can have an index.
-	seekable bool
 }
 
 // run is a spool of chunks of sorted records.
 type run[R any] struct {
 	spool *Spool
-	marks []mark[R]
 	// level is how many merges its records have been through.
 	level        int
 	largestChunk int
-}
-
-// mark has the place of a chunk, and its first record.
-type mark[R any] struct {
-	first  R
-	offset int64
 }
 
 // runs is what a sorter has on disk.
@@ -107,16 +95,7 @@ func (r *runs[R]) replace(keep, level int, records *Cursor[R]) {
 
 func (r *run[R]) write(f *format[R], records *Cursor[R]) error {
 	var chunk []byte
-	for number, stride := 0, 1; records.Valid(); number++ {
-		if f.seekable && number%stride == 0 {
-			if len(r.marks) == maxMarks {
-				for i := range maxMarks / 2 {
-					r.marks[i] = r.marks[2*i]
-				}
-				r.marks, stride = r.marks[:maxMarks/2], 2*stride
-			}
-			r.marks = append(r.marks, mark[R]{*records.Record(), r.spool.size})
-		}
+	for records.Valid() {
 		var previous R
 		for chunk = chunk[:0]; records.Valid() && len(chunk) < f.chunkSize; records.Next() {
 			chunk = f.encode(chunk, &previous, records.Record())
@@ -144,23 +123,16 @@ func (r *runs[R]) sorted() *Cursor[R] {
 func (r *runs[R]) merge(list []*run[R]) *Cursor[R] {
 	c := &Cursor[R]{less: r.format.less}
 	for _, run := range list {
-		chunks, marks := run.spool.Items(), run.marks
+		chunks := run.spool.Items()
 		var decoded []R
-		s := &source[R]{refill: func() ([]R, error) {
+		c.heap = append(c.heap, &source[R]{refill: func() ([]R, error) {
 			chunk, err := chunks.Next()
 			if err == nil {
 				decoded, err = r.format.decode(decoded[:0], chunk)
 			}
 			return decoded, err
-		}}
-		s.skip = func(to *R) {
-			after, _ := slices.BinarySearchFunc(marks, to, func(m mark[R], to *R) int { return c.side(&m.first, to) })
-			if after > 0 {
-				chunks.skipTo(marks[after-1].offset)
-			}
-		}
-		c.heap = append(c.heap, s)
+		}})
 	}
-	c.restore(c.fill)
+	c.restore()
 	return c
 }

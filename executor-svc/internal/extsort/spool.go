@@ -109,10 +109,3 @@ func (r *Items) read(offset, size int64) error {
 	}
 	return err
 }
-
-// skipTo moves on to the item at an offset, unless the reader is past it.
-func (r *Items) skipTo(offset int64) {
-	if offset > r.offset {
-		r.offset, r.buffer = offset, r.buffer[:0]
-	}
-}

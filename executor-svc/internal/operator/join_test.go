@@ -253,16 +253,19 @@ func TestJoinByValue(t *testing.T) {
 	a, b := algebra.Variable("a"), algebra.Variable("b")
 	equal := algebra.Call(algebrav1.Function_FUNCTION_EQUAL, a, b)
 	everyWay(t, func(f *fixture) {
-		program, err := expr.Compile(equal, f.Env)
-		if err != nil {
-			t.Fatal(err)
-		}
-		equals := map[[2]value.ID]bool{}
+		// equals has the pairs for which a filter finds ?a = ?b, of the pool's terms with each other and with the stored objects.
+		var pairs []row
 		for _, x := range pool {
 			for _, y := range pool {
-				truth, _ := program.Eval([]rdf.Term{x, y}, 0)
-				equals[[2]value.ID{f.idOf(x), f.idOf(y)}] = truth == rdf.True
+				pairs = append(pairs, row{f.idOf(x), f.idOf(y)})
 			}
+			for _, r := range matches("?c v ?b", defaultGraph()) {
+				pairs = append(pairs, row{f.idOf(x), r[1]})
+			}
+		}
+		equals := map[[2]value.ID]bool{}
+		for _, r := range f.rows(f.Filter(f.values("ab", pairs), f.expression(equal, vars("ab")), vars("ab"))) {
+			equals[[2]value.ID{r[0], r[1]}] = true
 		}
 		anyTerm := func(random *rand.Rand) value.ID { return f.idOf(pool[random.IntN(len(pool))]) }
 		left, right := project(randomRows(300, anyTerm), vars("a")), project(randomRows(200, anyTerm, anyTerm), vars("b"))
@@ -276,13 +279,6 @@ func TestJoinByValue(t *testing.T) {
 				f.expect(kind.String()+side.detail(), f.Join(kind, f.values("a", left), f.Pairing(vars("a"), side, vars("abc"), condition), vars("abc"), Kept), want)
 			}
 			expect(byValue(f.values("b", right)), right)
-			// Of the stored objects, the twin knows only those in the pool.
-			for _, r := range matches("?c v ?b", defaultGraph()) {
-				for _, x := range pool {
-					truth, _ := program.Eval([]rdf.Term{x, r[1].Term()}, 0)
-					equals[[2]value.ID{f.idOf(x), r[1]}] = truth == rdf.True
-				}
-			}
 			for _, text := range []string{"?c v ?b", "?c p ?b"} {
 				lookup := f.Lookup(pattern(text, defaultGraph()), vars("b"), vars("b"), vars("cb"), 0)
 				expect(f.ByKind(0, lookup, byValue(f.scanOf(text))), matches(text, defaultGraph()))

@@ -55,9 +55,6 @@ func (t *Table) Add(b *vector.Batch) error {
 	return nil
 }
 
-// Bytes returns the memory that the table holds.
-func (t *Table) Bytes() int64 { return t.held.Bytes() }
-
 // Release gives the table's memory back.
 func (t *Table) Release() { t.held.Release() }
 

@@ -62,8 +62,8 @@ func (r *Repository) Load(ctx context.Context, options LoadOptions, next func() 
 	})
 }
 
-// WriteLarge is Write for work that is known to change many quads. It skips the attempt to keep them in memory, and waits
-// for any other bulk write.
+// WriteLarge is Write without the attempt to keep the changes in memory, so that tests can take the bulk path with few
+// quads. It waits for any other bulk write.
 func (r *Repository) WriteLarge(ctx context.Context, work func(index.Writer) error) (token string, err error) {
 	return r.writes.WriteLarge(ctx, r.confined(ctx, work))
 }

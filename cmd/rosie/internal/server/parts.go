@@ -125,6 +125,7 @@ func (e *executorPart) queryFlags(flags *pflag.FlagSet) {
 	flags.Var((*size)(&e.QueryMemory), "query-memory", "the `SIZE` of the memory that one query may hold")
 	derivedSize(flags, &e.BlockCache, "block-cache", "the `SIZE` of the cache of blocks (default: 20% of --memory)")
 	derivedSize(flags, &e.TermCache, "term-cache", "the `SIZE` of the cache of terms (default: 10% of --memory)")
+	// Earlier versions have this flag, so scripts may pass it.
 	flags.Bool("as-if-sharded", false, "does nothing: one server and Citus run the same statements")
 	flags.BoolVar(&e.TinyBlocks, "tiny-blocks", false, "keep a few quads in a block, and merge the log after every write")
 	flags.Lookup("as-if-sharded").Hidden, flags.Lookup("tiny-blocks").Hidden = true, true

@@ -15,7 +15,8 @@
 //	...
 //	defer wire.Close()
 //	wire.Queue(`SELECT data FROM r.block WHERE id = ANY ($1::bigint[])`, ids)
-//	err = wire.Commit(func(row [][]byte) { ... })
+//	wire.Queue(`COMMIT`)
+//	_, err = wire.Exchange(func(row [][]byte) { ... })
 //
 // [Cluster.Read] chooses the server for a query, and tries another if that one fails.
 //

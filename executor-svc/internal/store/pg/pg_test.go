@@ -71,7 +71,8 @@ func ask(t *testing.T, s *Server, tx Tx, sql string) (values []int64, err error)
 	noError(t, err)
 	defer wire.Close()
 	wire.Queue(sql)
-	err = wire.Commit(func(row [][]byte) { values = append(values, DecodeInt64(row[0])) })
+	wire.Queue("COMMIT")
+	_, err = wire.Exchange(func(row [][]byte) { values = append(values, DecodeInt64(row[0])) })
 	return values, err
 }
 
@@ -114,7 +115,9 @@ func TestPreparedStatementsStayBounded(t *testing.T) {
 			_, err := wire.Exchange(nil)
 			noError(t, err)
 		}
-		noError(t, wire.Commit(nil))
+		wire.Queue("COMMIT")
+		_, err = wire.Exchange(nil)
+		noError(t, err)
 	}
 	const prepared = `SELECT count(*) FROM pg_prepared_statements WHERE name LIKE 'rosie%'`
 	run(0, 2100, "")

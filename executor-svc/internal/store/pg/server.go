@@ -2,7 +2,6 @@ package pg
 
 import (
 	"context"
-	"database/sql"
 	"net"
 	"strconv"
 	"sync/atomic"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
-	"github.com/jackc/pgx/v5/stdlib"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/rosie-sparql/rosie/services/stall"
@@ -18,6 +16,7 @@ import (
 
 // Server is the primary or a standby, with its pool of connections.
 type Server struct {
+	// number is 0 for the primary, and counts the standbys from 1.
 	number  int
 	address string
 	pool    *pgxpool.Pool
@@ -70,14 +69,6 @@ func (s *Server) close() {
 	s.pool.Close()
 }
 
-// Incarnation is an SQL expression for a text that changes whenever the server may have lost transactions that had been
-// seen: when it starts, and when it recovers from the crash of one of its processes. Recovery leaves the time of the start
-// as it is, but resets the statistics. Ids and positions may be used again after that, so a cache must be keyed by it.
-const Incarnation = `concat(extract(epoch FROM pg_postmaster_start_time()), ' ', extract(epoch FROM pg_stat_get_bgwriter_stat_reset_time()))`
-
-// Number is 0 for the primary, and counts the standbys from 1.
-func (s *Server) Number() int { return s.number }
-
 // Usage returns how many connections are in use, and how many may be.
 func (s *Server) Usage() (used, limit int) {
 	stat := s.pool.Stat()
@@ -86,12 +77,3 @@ func (s *Server) Usage() (used, limit int) {
 
 // Pool is for statements that can't run in a transaction, such as VACUUM. They get none of the settings of a [Tx].
 func (s *Server) Pool() *pgxpool.Pool { return s.pool }
-
-// OpenDB returns connections outside the pool, for a library that needs database/sql. The caller closes them.
-func (s *Server) OpenDB(ctx context.Context) (*sql.DB, error) {
-	settings := s.pool.Config()
-	if err := settings.BeforeConnect(ctx, settings.ConnConfig); err != nil {
-		return nil, err
-	}
-	return stdlib.OpenDB(*settings.ConnConfig), nil
-}

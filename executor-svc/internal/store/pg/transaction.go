@@ -19,11 +19,10 @@ import (
 // Isolation is a transaction's isolation level.
 type Isolation string
 
-// The isolation levels. A standby lacks the last.
+// The isolation levels.
 const (
 	ReadCommitted  Isolation = "READ COMMITTED"
 	RepeatableRead Isolation = "REPEATABLE READ"
-	Serializable   Isolation = "SERIALIZABLE"
 )
 
 // Tx says how to begin a transaction.
@@ -47,10 +46,6 @@ func (t Tx) With(statements ...string) Tx {
 	return t
 }
 
-// LiftTimeouts is a statement that does what [Tx.Long] does, for a transaction that was begun in another way.
-const LiftTimeouts = `SELECT set_config(name, '0', true) FROM pg_settings
-	WHERE name IN ('statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout', 'transaction_timeout')`
-
 // statements returns the statements that begin the transaction on a connection.
 func (t Tx) statements(conn *pgconn.PgConn) []string {
 	begin := []string{"BEGIN ISOLATION LEVEL " + string(cmp.Or(t.Isolation, ReadCommitted))}
@@ -58,7 +53,7 @@ func (t Tx) statements(conn *pgconn.PgConn) []string {
 		begin[0] += " READ ONLY"
 	}
 	if t.Long {
-		// LiftTimeouts would take the snapshot before the prelude has its locks.
+		// Unlike SET, a SELECT of set_config would take the snapshot before the prelude has its locks.
 		begin = append(begin, `SET LOCAL statement_timeout = 0`, `SET LOCAL idle_in_transaction_session_timeout = 0`)
 		if !t.ReadOnly {
 			begin = append(begin, `SET LOCAL lock_timeout = 0`)

@@ -137,13 +137,6 @@ func (w *Wire) Exchange(row func([][]byte)) (more bool, err error) {
 	return more && w.failed == nil, w.Err()
 }
 
-// Commit is Exchange with a COMMIT after what is queued. It is not for the wire of [WireOn].
-func (w *Wire) Commit(row func([][]byte)) error {
-	w.Queue("COMMIT")
-	_, err := w.Exchange(row)
-	return err
-}
-
 // Answering tells, while a row is handed on, which of the exchange's statements it is from. The first is 0.
 func (w *Wire) Answering() int { return w.answering }
 

@@ -124,5 +124,6 @@ func (d *database) run(prefix string, statement *Statement, s *state, row func([
 	args, err := statement.Bind(s.extent)
 	noError(d.t, err)
 	wire.Queue(prefix+d.name.Qualify(statement.SQL), args...)
-	return wire.Commit(row)
+	_, err = wire.Exchange(row)
+	return err
 }
