@@ -166,9 +166,7 @@ func (e *Evaluation) perform(s step, goal *Goal, emit operator.Emit) (observatio
 	var plan, solutions *operator.Operator
 	switch {
 	case s.is(rosiev1.StepKind_STEP_KIND_MATERIALIZE):
-		if plan = e.Compile(s.GetPlan(), s.GetKeep(), false); pagesUnsorted(goal.Pattern) {
-			plan = e.Query.Slice(plan, 0, operator.NoLimit)
-		}
+		plan = e.Compile(s.GetPlan(), s.GetKeep(), false)
 	case s.is(rosiev1.StepKind_STEP_KIND_FINAL):
 		solutions = e.Compile(s.GetPlan(), goal.Variables, false)
 		if plan = solutions; goal.Finish != nil {
@@ -185,7 +183,7 @@ func (e *Evaluation) perform(s step, goal *Goal, emit operator.Emit) (observatio
 	case plan == nil:
 		observation, err = e.probe(s.GetProbe(), &rows)
 	case s.is(rosiev1.StepKind_STEP_KIND_MATERIALIZE):
-		if observation, err = e.materialize(s, plan, &rows); err == nil {
+		if observation, err = e.materialize(s, plan, pagesUnsorted(goal.Pattern), &rows); err == nil {
 			e.solver.metrics.recordEstimate(e.Ctx, described.GetEstimatedRows(), rows.Load())
 		}
 	default:
@@ -210,7 +208,7 @@ func (e *Evaluation) perform(s step, goal *Goal, emit operator.Emit) (observatio
 }
 
 // pagesUnsorted reports whether a pattern takes a stretch of rows that it has not sorted. Pages fit together only if
-// every table has its rows in the same order each time, which a Slice sees to.
+// every table has its rows in the same order each time.
 func pagesUnsorted(pattern *algebrav1.Node) (found bool) {
 	algebra.Walk(pattern, func(n *algebrav1.Node) {
 		below := n.GetSlice().GetInput()
@@ -223,9 +221,13 @@ func pagesUnsorted(pattern *algebrav1.Node) (found bool) {
 }
 
 // materialize keeps a step's result as a table, unless it grows past what the planner allows or memory does.
-func (e *Evaluation) materialize(s step, plan *operator.Operator, rows *atomic.Uint64) (*plannerv1.Observation, error) {
+func (e *Evaluation) materialize(s step, plan *operator.Operator, inOrder bool, rows *atomic.Uint64) (*plannerv1.Observation, error) {
+	run := e.Query.Run
+	if inOrder {
+		run = e.Query.RunInOrder
+	}
 	t, tooMany, tooLarge := operator.NewTable(s.GetKeep(), e.account), new(operator.StopError), new(operator.StopError)
-	err := e.Query.Run(plan, func(_ *operator.Worker, b *vector.Batch) error {
+	err := run(plan, func(_ *operator.Worker, b *vector.Batch) error {
 		count := rows.Add(uint64(b.Len))
 		bytes := vector.Bytes(int(count), max(1, len(b.Columns)))
 		switch {

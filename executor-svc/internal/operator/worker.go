@@ -57,7 +57,14 @@ type Query struct {
 }
 
 // Run runs a plan once.
-func (q *Query) Run(plan *Operator, emit Emit) error {
+func (q *Query) Run(plan *Operator, emit Emit) error { return q.run(plan, mode{}, emit) }
+
+// RunInOrder is Run on one core, so that the same plan on the same data gives its rows in the same order.
+func (q *Query) RunInOrder(plan *Operator, emit Emit) error {
+	return q.run(plan, mode{ordered: true}, emit)
+}
+
+func (q *Query) run(plan *Operator, m mode, emit Emit) error {
 	if q.started.IsZero() {
 		q.started = time.Now()
 	}
@@ -71,7 +78,7 @@ func (q *Query) Run(plan *Operator, emit Emit) error {
 		q.closers = nil
 		q.cells.Store(0)
 	}()
-	return plan.Run(w, emit)
+	return w.in(m, func() error { return plan.Run(w, emit) })
 }
 
 // atEnd has something done when the plan has run.
