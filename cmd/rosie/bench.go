@@ -14,11 +14,12 @@ import (
 
 	"github.com/rosie-sparql/rosie/cmd/rosie/internal/bench"
 	"github.com/rosie-sparql/rosie/cmd/rosie/internal/display"
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/workload"
 )
 
 type benchFlags struct {
 	connection                  *connection
-	recipe                      bench.Recipe
+	recipe                      workload.Recipe
 	write, queries, url         string
 	only, strategies, endpoints []string
 	runs, clients               uint16
@@ -59,7 +60,7 @@ into them first, or run your own queries on your own data with --queries.`,
 	flags.DurationVar(&f.timeout, "timeout", 20*time.Second, "give up on an answer after this `TIME`")
 	flags.Uint16Var(&f.clients, "clients", 0, "measure throughput with `N` clients at once, over HTTP and over gRPC")
 	flags.DurationVar(&f.duration, "duration", 10*time.Second, "with --clients, the `TIME` to run on each target")
-	completeWith(cmd, "data", bench.Kinds()...)
+	completeWith(cmd, "data", workload.Kinds()...)
 	completeWith(cmd, "strategies", strategyNames...)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := f.check(cmd); err != nil {
@@ -75,10 +76,10 @@ into them first, or run your own queries on your own data with --queries.`,
 
 func (f *benchFlags) check(cmd *cobra.Command) error {
 	switch {
-	case !slices.Contains(bench.Kinds(), f.recipe.Kind):
-		return usagef("--data is %q, but should be one of %s", f.recipe.Kind, strings.Join(bench.Kinds(), ", "))
-	case f.recipe.Triples < bench.MinTriples:
-		return usagef("--triples must be at least %d", bench.MinTriples)
+	case !slices.Contains(workload.Kinds(), f.recipe.Kind):
+		return usagef("--data is %q, but should be one of %s", f.recipe.Kind, strings.Join(workload.Kinds(), ", "))
+	case f.recipe.Triples < workload.MinTriples:
+		return usagef("--triples must be at least %d", workload.MinTriples)
 	case f.timeout <= 0 || f.duration <= 0:
 		return usagef("--timeout and --duration must be more than 0")
 	case f.queries != "" && slices.ContainsFunc([]string{"data", "triples", "seed", "write"}, cmd.Flags().Changed):
@@ -129,11 +130,11 @@ func (f *benchFlags) run(cmd *cobra.Command) (err error) {
 	ctx := cmd.Context()
 	race := bench.Race{Queries: f.recipe.Mix(), Timeout: f.timeout, Out: cmd.OutOrStdout(), Progress: cmd.ErrOrStderr()}
 	if f.queries != "" {
-		if race.Queries, err = bench.ReadQueries(f.queries); err != nil {
+		if race.Queries, err = workload.ReadQueries(f.queries); err != nil {
 			return usagef("--queries: %w", err)
 		}
 	}
-	if race.Queries, err = bench.Only(race.Queries, f.only); err != nil {
+	if race.Queries, err = workload.Only(race.Queries, f.only); err != nil {
 		return usagef("--only: %w", err)
 	}
 	others, err := f.otherTargets()
@@ -170,7 +171,7 @@ func (f *benchFlags) verify(ctx context.Context, targets []bench.Target) error {
 		return nil
 	}
 	for _, target := range targets {
-		if err := f.recipe.Verify(ctx, target, max(f.timeout, time.Minute)); err != nil {
+		if err := bench.Verify(ctx, target, f.recipe, max(f.timeout, time.Minute)); err != nil {
 			return err
 		}
 	}

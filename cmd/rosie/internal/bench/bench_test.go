@@ -6,45 +6,9 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/workload"
 )
-
-func TestDataIsRepeatableAndNearItsSize(t *testing.T) {
-	for _, kind := range Kinds() {
-		write := func(seed uint64) ([]string, uint64) {
-			var text strings.Builder
-			count, err := Recipe{kind, 100_000, seed}.Write(t.Context(), &text)
-			if err != nil {
-				t.Fatal(err)
-			}
-			return slices.Compact(slices.Sorted(strings.Lines(text.String()))), count
-		}
-		triples, count := write(1)
-		if len(triples) != int(count) || count < 90_000 || count > 110_000 {
-			t.Errorf("%s: counted %d triples and wrote %d distinct ones, want about 100,000", kind, count, len(triples))
-		}
-		same, _ := write(1)
-		other, _ := write(2)
-		if !slices.Equal(triples, same) || slices.Equal(triples[:1000], other[:1000]) {
-			t.Errorf("%s: the seed does not decide the data", kind)
-		}
-	}
-}
-
-// This is why a query within one district has the same answer at every size.
-func TestMoreWildlifeOnlyAddsDistricts(t *testing.T) {
-	write := func(triples uint64) string {
-		var text strings.Builder
-		if _, err := (Recipe{"wildlife", triples, 1}).Write(t.Context(), &text); err != nil {
-			t.Fatal(err)
-		}
-		data, _, _ := strings.Cut(text.String(), "<"+namespace+"dataset>")
-		return data
-	}
-	small := write(MinTriples)
-	if more, ok := strings.CutPrefix(write(5*MinTriples), small); !ok || more == "" || strings.Contains(more, "\n<"+namespace+"site0_") {
-		t.Error("the larger data is not the smaller with further districts")
-	}
-}
 
 func TestComparingAnswers(t *testing.T) {
 	for _, test := range []struct {
@@ -79,7 +43,7 @@ func TestMeans(t *testing.T) {
 		}
 		return timing{runs, err}
 	}
-	r := Race{Queries: make([]Query, 2), Targets: make([]Target, 3)}
+	r := Race{Queries: make([]workload.Query, 2), Targets: make([]Target, 3)}
 	got := r.means([][]timing{
 		{ms(nil, 100, 9, 1, 2), ms(nil, 4), ms(nil, 1)},
 		{ms(nil, 1, 7, 9), ms(errTimeout, 100), ms(disagreementError{}, 1)},
@@ -106,7 +70,7 @@ func TestNoWrongOrMissingAnswerWins(t *testing.T) {
 		{ms(1, nil), ms(50, failure), "1 of 2|1|2.0|8.0|×4.00|a ×4.00"},
 		{ms(1, nil), ms(200, errTimeout), "1 of 2|1|2.0|8.0|×4.00|a ×4.00"},
 	} {
-		r := Race{Queries: []Query{{Name: "a"}, {Name: "b"}}, Targets: []Target{{}, {Rival: true}}, Timeout: 200 * time.Millisecond}
+		r := Race{Queries: []workload.Query{{Name: "a"}, {Name: "b"}}, Targets: []Target{{}, {Rival: true}}, Timeout: 200 * time.Millisecond}
 		all := [][]timing{{ms(2, nil), ms(8, nil)}, {test.own, test.rival}}
 		if _, rows := r.beside(all, 1); len(rows) != 1 || strings.Join(rows[0], "|") != "all|"+test.want {
 			t.Errorf("%v beside %v: got %q, want %s", test.own, test.rival, rows, test.want)

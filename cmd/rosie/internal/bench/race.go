@@ -1,3 +1,5 @@
+// Package bench times queries on ROSIE and other SPARQL endpoints, and compares their answers. It only ever reads from a
+// server that it did not start.
 package bench
 
 import (
@@ -10,6 +12,7 @@ import (
 	"time"
 
 	"github.com/rosie-sparql/rosie/cmd/rosie/internal/display"
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/workload"
 )
 
 // repeatBudget is the time after which one query is not repeated further on one target.
@@ -17,7 +20,7 @@ const repeatBudget = 10 * time.Second
 
 // Race is queries to run on targets. The first target is the one that the others' times are divided by.
 type Race struct {
-	Queries []Query
+	Queries []workload.Query
 	Targets []Target
 	// Timeout is how long to wait for one answer.
 	Timeout time.Duration
@@ -46,7 +49,7 @@ func (e disagreementError) Error() string {
 }
 
 // ask times a query. Its answer becomes the reference if there is none yet.
-func (r Race) ask(ctx context.Context, s session, target Target, query Query, want *reference) (time.Duration, error) {
+func (r Race) ask(ctx context.Context, s session, target Target, query workload.Query, want *reference) (time.Duration, error) {
 	ctx, cancel := context.WithTimeout(ctx, r.Timeout)
 	defer cancel()
 	start := time.Now()
@@ -122,18 +125,18 @@ func (r Race) Latency(ctx context.Context, repeats int) error {
 		matched int
 	)
 	for _, query := range r.Queries {
-		fmt.Fprintln(r.Progress, "Running", query.label())
+		fmt.Fprintln(r.Progress, "Running", query.Label())
 		timings, want := r.measure(ctx, sessions, query, repeats)
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		row, answers := []string{query.label(), "-"}, 0
+		row, answers := []string{query.Label(), "-"}, 0
 		if want.from != "" {
 			row[1] = fmt.Sprint(want.rows)
 		}
 		for i, t := range timings {
 			if row = append(row, t.String()); t.failed() {
-				errs = append(errs, fmt.Errorf("%s on %s: %w", query.label(), r.Targets[i].Name, t.err))
+				errs = append(errs, fmt.Errorf("%s on %s: %w", query.Label(), r.Targets[i].Name, t.err))
 			} else if t.err == nil {
 				answers++
 			}
@@ -147,7 +150,7 @@ func (r Race) Latency(ctx context.Context, repeats int) error {
 	return errors.Join(append(errs, r.print(header, append(rows, r.means(all)...), note+"\n"+r.verdict(matched)), r.printRivals(all))...)
 }
 
-func (r Race) measure(ctx context.Context, sessions []session, query Query, repeats int) ([]timing, reference) {
+func (r Race) measure(ctx context.Context, sessions []session, query workload.Query, repeats int) ([]timing, reference) {
 	var want reference
 	timings, spent := make([]timing, len(sessions)), make([]time.Duration, len(sessions))
 	for range 1 + repeats {
@@ -162,14 +165,14 @@ func (r Race) measure(ctx context.Context, sessions []session, query Query, repe
 	return timings, want
 }
 
-// groups returns the groups in the order of their first queries, and then everyQuery.
+// groups returns the groups in the order of their first queries, and then workload.EveryQuery.
 func (r Race) groups() (groups []string) {
 	for _, query := range r.Queries {
 		if query.Group != "" && !slices.Contains(groups, query.Group) {
 			groups = append(groups, query.Group)
 		}
 	}
-	return append(groups, everyQuery)
+	return append(groups, workload.EveryQuery)
 }
 
 // means returns a row of the table for each group, and one for all queries.
@@ -180,7 +183,7 @@ func (r Race) means(all [][]timing) (rows [][]string) {
 		for i := range r.Targets {
 			var timings []timing
 			for q, query := range r.Queries {
-				if query.isIn(group) {
+				if query.IsIn(group) {
 					timings = append(timings, all[q][i])
 				}
 			}

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"math"
 	"time"
+
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/workload"
 )
 
 // duel is one query on the first target and on another endpoint.
 type duel struct {
-	query      Query
+	query      workload.Query
 	own, rival timing
 }
 
@@ -22,7 +24,7 @@ func (r Race) beside(all [][]timing, rival int) (header []string, rows [][]strin
 	for _, group := range r.groups() {
 		var duels []duel
 		for q, query := range r.Queries {
-			if query.isIn(group) {
+			if query.IsIn(group) {
 				duels = append(duels, duel{query, all[q][0], all[q][rival]})
 			}
 		}
@@ -55,7 +57,7 @@ func (r Race) summarize(duels []duel) []string {
 			won++
 		}
 		if ratio < lowest {
-			lowest, worst = ratio, fmt.Sprintf("%s ×%.2f", d.query.label(), ratio)
+			lowest, worst = ratio, fmt.Sprintf("%s ×%.2f", d.query.Label(), ratio)
 		}
 	}
 	if unsound != "" {
@@ -73,9 +75,9 @@ func (r Race) summarize(duels []duel) []string {
 func (d duel) flaw() string {
 	switch {
 	case d.own.err != nil:
-		return fmt.Sprintf("%s: %s", d.query.label(), d.own)
+		return fmt.Sprintf("%s: %s", d.query.Label(), d.own)
 	case errors.As(d.rival.err, new(disagreementError)):
-		return fmt.Sprintf("%s: %s", d.query.label(), d.rival)
+		return fmt.Sprintf("%s: %s", d.query.Label(), d.rival)
 	}
 	return ""
 }

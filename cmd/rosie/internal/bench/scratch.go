@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/rosie-sparql/rosie/cmd/rosie/internal/display"
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/workload"
 )
 
 // Scratch is a "rosie serve" with default settings in a temporary directory. It is a process of its own, so that it
@@ -30,7 +31,7 @@ type Scratch struct {
 }
 
 // StartScratch returns a server that holds the recipe's data. Close it.
-func StartScratch(ctx context.Context, recipe Recipe, progress io.Writer) (*Scratch, error) {
+func StartScratch(ctx context.Context, recipe workload.Recipe, progress io.Writer) (*Scratch, error) {
 	dir, err := os.MkdirTemp("", "rosie-bench-")
 	if err != nil {
 		return nil, err
@@ -42,7 +43,7 @@ func StartScratch(ctx context.Context, recipe Recipe, progress io.Writer) (*Scra
 	return s, nil
 }
 
-func (s *Scratch) start(ctx context.Context, recipe Recipe, progress io.Writer) error {
+func (s *Scratch) start(ctx context.Context, recipe workload.Recipe, progress io.Writer) error {
 	data, err := os.Create(filepath.Join(s.dir, "data.nt"))
 	if err != nil {
 		return err

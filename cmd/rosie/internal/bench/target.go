@@ -9,8 +9,10 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/rosie-sparql/rosie/client"
+	"github.com/rosie-sparql/rosie/cmd/rosie/internal/workload"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
@@ -117,4 +119,24 @@ func (s grpcSession) ask(ctx context.Context, query string) (a answer, err error
 		a.add(result.Variables, values)
 	}
 	return a, nil
+}
+
+// Verify fails unless the target's default graph holds the recipe's data and nothing else.
+func Verify(ctx context.Context, target Target, recipe workload.Recipe, timeout time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	s, err := target.open()
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	got, err := s.ask(ctx, recipe.Check())
+	if err != nil {
+		return fmt.Errorf("%s: %w", target.Name, err)
+	}
+	if got.rows != 1 {
+		return fmt.Errorf("%s does not hold the benchmark's data and nothing else\n"+
+			"Write it with 'rosie bench %s --write FILE' and load that into an empty store, or time your own queries with --queries", target.Name, recipe)
+	}
+	return nil
 }

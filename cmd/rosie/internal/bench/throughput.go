@@ -44,7 +44,7 @@ func (r Race) crowd(ctx context.Context, target Target, references []reference, 
 		q %= len(r.Queries)
 		took, err := r.ask(ctx, s, target, r.Queries[q], &references[q])
 		if err != nil {
-			err = fmt.Errorf("%s on %s: %w", r.Queries[q].label(), target.Name, err)
+			err = fmt.Errorf("%s on %s: %w", r.Queries[q].Label(), target.Name, err)
 		}
 		return took, err
 	}

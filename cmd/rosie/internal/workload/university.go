@@ -1,4 +1,4 @@
-package bench
+package workload
 
 const (
 	departmentsPerUniversity = 12

@@ -1,4 +1,4 @@
-package bench
+package workload
 
 import (
 	"embed"
@@ -15,12 +15,14 @@ import (
 // Query is a SELECT query. Its Group may be empty.
 type Query struct{ Group, Name, Text string }
 
-func (q Query) label() string { return strings.TrimPrefix(q.Group+"/"+q.Name, "/") }
+// Label returns "GROUP/NAME", or the name alone.
+func (q Query) Label() string { return strings.TrimPrefix(q.Group+"/"+q.Name, "/") }
 
-// everyQuery is the group that all queries are in.
-const everyQuery = "all"
+// EveryQuery is the group that all queries are in.
+const EveryQuery = "all"
 
-func (q Query) isIn(group string) bool { return group == everyQuery || group == q.Group }
+// IsIn reports whether the query belongs to a group.
+func (q Query) IsIn(group string) bool { return group == EveryQuery || group == q.Group }
 
 // mixes has a file for each kind of data, with a line "-- GROUP/NAME --" before each query.
 //
@@ -78,5 +80,5 @@ func Only(queries []Query, names []string) ([]Query, error) {
 }
 
 func (q Query) isNamed(name string) bool {
-	return name != "" && (name == q.Name || name == q.Group || name == q.label())
+	return name != "" && (name == q.Name || name == q.Group || name == q.Label())
 }

@@ -1,79 +1,15 @@
-// Package bench makes up data, and times queries on ROSIE and other SPARQL endpoints while it compares their answers.
-// It only ever reads from a server that it did not start.
-package bench
+package workload
 
 import (
 	"bufio"
 	"context"
-	"fmt"
-	"io"
-	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
-
-const (
-	namespace = "http://example.org/bench/"
-	rdfs      = "http://www.w3.org/2000/01/rdf-schema#"
-)
-
-// MinTriples is the least size at which the data has all that the queries name.
-const MinTriples = 10_000
-
-var generators = map[string]func(*generator){"university": university, "social": social, "wildlife": wildlife}
-
-// Kinds lists the kinds of data.
-func Kinds() []string { return slices.Sorted(maps.Keys(generators)) }
-
-// Recipe decides a data set wholly.
-type Recipe struct {
-	Kind string
-	// Triples is the size to aim for.
-	Triples, Seed uint64
-}
-
-// String returns the flags that make the data.
-func (r Recipe) String() string {
-	return fmt.Sprintf("--data %s --triples %d --seed %d", r.Kind, r.Triples, r.Seed)
-}
-
-// Write writes the data as N-Triples, each triple once, and returns how many there are.
-func (r Recipe) Write(ctx context.Context, w io.Writer) (uint64, error) {
-	g := &generator{Rand: rand.New(rand.NewPCG(r.Seed, 0)), ctx: ctx, out: bufio.NewWriterSize(w, 64<<10), goal: r.Triples}
-	generators[r.Kind](g)
-	g.text("dataset", "recipe", r.String())
-	g.number("dataset", "triples", int(g.count)+1)
-	if err := g.out.Flush(); err != nil {
-		return 0, err
-	}
-	return g.count, ctx.Err()
-}
-
-// Verify fails unless the target's default graph has this data's label and its number of triples.
-func (r Recipe) Verify(ctx context.Context, target Target, timeout time.Duration) error {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	s, err := target.open()
-	if err != nil {
-		return err
-	}
-	defer s.close()
-	got, err := s.ask(ctx, fmt.Sprintf(`PREFIX : <%s> SELECT ?triples {
-		:dataset :recipe %q; :triples ?triples . { SELECT (COUNT(*) AS ?all) { ?s ?p ?o } } FILTER(?triples = ?all) }`, namespace, r))
-	if err != nil {
-		return fmt.Errorf("%s: %w", target.Name, err)
-	}
-	if got.rows != 1 {
-		return fmt.Errorf("%s does not hold the benchmark's data and nothing else\n"+
-			"Write it with 'rosie bench %s --write FILE' and load that into an empty store, or time your own queries with --queries", target.Name, r)
-	}
-	return nil
-}
 
 // generator writes triples whose IRIs are local names in the namespace.
 type generator struct {
