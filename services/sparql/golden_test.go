@@ -2,9 +2,6 @@ package sparql
 
 import (
 	"errors"
-	"flag"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -14,10 +11,9 @@ import (
 	"github.com/rosie-sparql/rosie/services/algebra"
 	"github.com/rosie-sparql/rosie/services/apiterm"
 	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/goldentest"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
-
-var rewriteGolden = flag.Bool("update", false, "rewrite the expected output in testdata")
 
 // goldenCase is a case of a file in testdata:
 //
@@ -29,36 +25,12 @@ var rewriteGolden = flag.Bool("update", false, "rewrite the expected output in t
 //	the algebra and the warnings, or the error
 //
 // The prefix ":" is declared as <e:>.
-type goldenCase struct{ head, input, want string }
-
-func readGolden(t testing.TB, path string) []goldenCase {
-	t.Helper()
-	content, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	var cases []goldenCase
-	for _, text := range strings.Split("\n"+string(content), "\n== ")[1:] {
-		head, rest, _ := strings.Cut(text, "\n")
-		input, want, _ := strings.Cut(rest, "\n--\n")
-		cases = append(cases, goldenCase{head, strings.TrimSpace(input), strings.TrimSpace(want)})
-	}
-	return cases
-}
-
-func goldenFiles(t testing.TB) []string {
-	t.Helper()
-	paths, err := filepath.Glob("testdata/*.txt")
-	if err != nil || len(paths) == 0 {
-		t.Fatalf("no golden files: %v", err)
-	}
-	return paths
-}
+type goldenCase goldentest.Case
 
 func (c goldenCase) request(t testing.TB) (text string, opts Options) {
 	t.Helper()
 	opts.Parameters, opts.Tables = map[string]rdf.Term{}, map[string]Table{}
-	for text = c.input; strings.HasPrefix(text, "with "); {
+	for text = c.Input; strings.HasPrefix(text, "with "); {
 		var line string
 		line, text, _ = strings.Cut(strings.TrimPrefix(text, "with "), "\n")
 		switch name, value, _ := strings.Cut(line, " "); name {
@@ -109,7 +81,7 @@ func (c goldenCase) run(t *testing.T) string {
 	var output, warnings string
 	opts.Warn = func(w *rosiev1.Warning) { warnings += "\nwarning " + w.GetKind() + " " + w.GetMessage() }
 	var err error
-	if strings.HasPrefix(c.head, "update") {
+	if strings.HasPrefix(c.Name, "update") {
 		var u *algebrav1.Update
 		u, err = ParseUpdate(text, opts)
 		output = freshLabel.ReplaceAllString(algebra.FormatUpdate(u), "_:fresh")
@@ -126,19 +98,5 @@ func (c goldenCase) run(t *testing.T) string {
 }
 
 func TestGolden(t *testing.T) {
-	for _, path := range goldenFiles(t) {
-		var rewritten []string
-		for _, c := range readGolden(t, path) {
-			got := c.run(t)
-			rewritten = append(rewritten, "== "+c.head+"\n"+c.input+"\n--\n"+got+"\n")
-			if got != c.want && !*rewriteGolden {
-				t.Errorf("%s: %s\ngot:\n%s\nwant:\n%s", path, c.head, got, c.want)
-			}
-		}
-		if *rewriteGolden {
-			if err := os.WriteFile(path, []byte(strings.Join(rewritten, "\n")), 0o600); err != nil {
-				t.Fatal(err)
-			}
-		}
-	}
+	goldentest.Check(t, func(c goldentest.Case) string { return goldenCase(c).run(t) })
 }

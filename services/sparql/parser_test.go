@@ -11,6 +11,7 @@ import (
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	"github.com/rosie-sparql/rosie/services/algebra"
 	"github.com/rosie-sparql/rosie/services/fault"
+	"github.com/rosie-sparql/rosie/services/goldentest"
 	"github.com/rosie-sparql/rosie/services/rdf"
 	"github.com/rosie-sparql/rosie/services/rows"
 )
@@ -211,12 +212,10 @@ func TestEncoding(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for _, path := range goldenFiles(f) {
-		for _, c := range readGolden(f, path) {
-			text, _ := c.request(f)
-			f.Add(text, "")
-			f.Add(text, "s")
-		}
+	for _, c := range goldentest.Cases(f) {
+		text, _ := goldenCase(c).request(f)
+		f.Add(text, "")
+		f.Add(text, "s")
 	}
 	f.Fuzz(func(t *testing.T, text, parameter string) {
 		text = "PREFIX : <e:> " + text
