@@ -45,7 +45,7 @@ func Run(ctx context.Context, config Config) error {
 	endpoint.Ready = c.Ready
 	// The margin lets a request that is somewhat too large get the error that names the limit.
 	endpoint.MaxMessage = int(max(config.Limits.MaxQuerySize, config.Limits.MaxTermSize)) + 16<<20
-	grpcapi.Guard(&endpoint, policy)
+	grpcapi.Protect(&endpoint, policy)
 
 	group, ctx := errgroup.WithContext(ctx)
 	defer context.AfterFunc(ctx, c.EndWatches)()

@@ -13,6 +13,7 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/physical"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/scope"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/write"
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
 	executorv1 "github.com/rosie-sparql/rosie/proto/rosie/executor/v1"
@@ -115,4 +116,15 @@ func (e *Engine) Update(ctx context.Context, update *executorv1.UpdateRequest) (
 		return nil, err
 	}
 	return r.outcome(outcome, token)
+}
+
+// Confined returns the engine for a caller who may see only some graphs, or with nil all.
+func (e *Engine) Confined(graphs *scope.Scope) *Engine {
+	if graphs == nil {
+		return e
+	}
+	confined := *e
+	confined.Repository = e.Repository.Confined(graphs)
+	confined.Solver = e.Solver.For(confined.Repository.Identity())
+	return &confined
 }

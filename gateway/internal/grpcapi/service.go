@@ -4,6 +4,7 @@ package grpcapi
 import (
 	"context"
 
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/peer"
 
 	"github.com/rosie-sparql/rosie/gateway/internal/access"
@@ -73,4 +74,17 @@ func (s *service) ListQueries(ctx context.Context, _ *rosiev1.ListQueriesRequest
 
 func (s *service) CancelQuery(ctx context.Context, request *rosiev1.CancelQueryRequest) (*rosiev1.CancelQueryResponse, error) {
 	return &rosiev1.CancelQueryResponse{}, s.core.Cancel(ctx, request.GetId())
+}
+
+// Register serves all of rosie.v1.
+func Register(registrar grpc.ServiceRegistrar, c *core.Core, policy *access.Policy) {
+	r, catalog := receiving{registrar, c}, catalogService{Catalog: c.Catalog(policy)}
+	rosiev1.RegisterRepositoryServiceServer(r, catalog)
+	rosiev1.RegisterKeyServiceServer(r, catalog)
+	rosiev1.RegisterRosieServiceServer(r, &service{core: c, policy: policy})
+	rosiev1.RegisterReasoningServiceServer(r, &reasoningService{core: c})
+	rosiev1.RegisterTextServiceServer(r, &textService{core: c})
+	rosiev1.RegisterChangeServiceServer(r, &changeService{core: c})
+	rosiev1.RegisterValidationServiceServer(r, validationService{core: c})
+	rosiev1.RegisterTransactionServiceServer(r, &transactionService{core: c, policy: policy})
 }

@@ -4,7 +4,6 @@ package db
 import (
 	"context"
 	"errors"
-	"io"
 	"slices"
 	"sync"
 
@@ -14,49 +13,6 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/schema"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
-
-// Statement is SQL in which "rosie." stands for the schema, with arguments of the types that pg.Wire takes.
-type Statement struct {
-	SQL  string
-	Args []any
-	// Row, unless it is nil, gets the binary values of each row, which are valid only in that call.
-	Row func([][]byte) error
-}
-
-// SQL returns a statement whose rows are dropped.
-func SQL(sql string, args ...any) Statement { return Statement{SQL: sql, Args: args} }
-
-// Each returns the statement with a function for its rows.
-func (s Statement) Each(row func([][]byte) error) Statement {
-	s.Row = row
-	return s
-}
-
-// Into returns the statement with variables for its first columns, which are bigint. NULL reads as 0.
-func (s Statement) Into(columns ...*int64) Statement {
-	return s.Each(func(row [][]byte) error {
-		for i, column := range columns {
-			*column = pg.DecodeInt64(row[i])
-		}
-		return nil
-	})
-}
-
-// Test returns the statement with a variable for its first column, which is boolean.
-func (s Statement) Test(truth *bool) Statement {
-	return s.Each(func(row [][]byte) error {
-		*truth = IsTrue(row[0])
-		return nil
-	})
-}
-
-// IsTrue reads a boolean.
-func IsTrue(value []byte) bool { return len(value) == 1 && value[0] == 1 }
-
-// Querier runs statements in one round trip.
-type Querier interface {
-	Query(ctx context.Context, statements ...Statement) error
-}
 
 // ErrStale says that a snapshot cannot go on, while a new one would do.
 var ErrStale = fault.New(fault.Unavailable, "PostgreSQL no longer has the state that the request was reading: "+
@@ -215,60 +171,4 @@ func (c *Conn) Query(ctx context.Context, statements ...Statement) error {
 	wire := pg.WireOn(c.ctx, c.conn)
 	defer wire.Close()
 	return exchange(wire, c.schema, statements)
-}
-
-// Copier copies rows into a table, one batch while the next is made. It is for one goroutine.
-type Copier struct {
-	// Rows is for the caller to append to, in the binary format of COPY.
-	Rows []byte
-
-	conn  *Conn
-	sql   string
-	spare []byte
-	// sent gives the outcome of the batch that is under way, if one is.
-	sent chan error
-}
-
-// CopyTo returns a copier for a table, which may be followed by a list of columns. The caller ends with Flush or Wait.
-func (c *Conn) CopyTo(table string) *Copier {
-	return &Copier{conn: c, sql: c.schema.Qualify(`COPY ` + table + ` FROM STDIN (FORMAT binary)`)}
-}
-
-// Pace sends the rows if there are enough.
-func (c *Copier) Pace() error {
-	if len(c.Rows) < 2<<20 {
-		return nil
-	}
-	return c.send()
-}
-
-// Flush returns when the table has all rows.
-func (c *Copier) Flush() error {
-	if err := c.send(); err != nil {
-		return err
-	}
-	return c.Wait()
-}
-
-// Wait returns when no batch is under way.
-func (c *Copier) Wait() (err error) {
-	if c.sent != nil {
-		err, c.sent = <-c.sent, nil
-	}
-	return err
-}
-
-func (c *Copier) send() error {
-	if err := c.Wait(); err != nil || len(c.Rows) == 0 {
-		return err
-	}
-	rows, sent := c.Rows, make(chan error, 1)
-	c.Rows, c.spare, c.sent = c.spare[:0], rows, sent
-	go func() {
-		c.conn.mutex.Lock()
-		defer c.conn.mutex.Unlock()
-		_, err := pg.Copy(c.conn.ctx, c.conn.conn, c.sql, func(out []byte) ([]byte, error) { return append(out, rows...), io.EOF })
-		sent <- pg.Classify(err)
-	}()
-	return nil
 }

@@ -97,3 +97,10 @@ type Dataset struct {
 	// Named never has the repository's default graph.
 	Named Graphs
 }
+
+// Confined is an Index that hides all but some named graphs. Its blocks may be mostly empty, so it can be cheaper to read
+// those graphs one by one in GPSO.
+type Confined interface {
+	Index
+	Scope
+}

@@ -5,32 +5,17 @@ import (
 	"context"
 	"slices"
 
-	"google.golang.org/grpc"
 	healthv1 "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/metadata"
 	reflectionv1 "google.golang.org/grpc/reflection/grpc_reflection_v1"
 	reflectionv1alpha "google.golang.org/grpc/reflection/grpc_reflection_v1alpha"
 
 	"github.com/rosie-sparql/rosie/gateway/internal/access"
-	"github.com/rosie-sparql/rosie/gateway/internal/core"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/caller"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rpc"
 )
-
-// Register serves all of rosie.v1.
-func Register(registrar grpc.ServiceRegistrar, c *core.Core, policy *access.Policy) {
-	r, catalog := receiving{registrar, c}, catalogService{Catalog: c.Catalog(policy)}
-	rosiev1.RegisterRepositoryServiceServer(r, catalog)
-	rosiev1.RegisterKeyServiceServer(r, catalog)
-	rosiev1.RegisterRosieServiceServer(r, &service{core: c, policy: policy})
-	rosiev1.RegisterReasoningServiceServer(r, &reasoningService{core: c})
-	rosiev1.RegisterTextServiceServer(r, &textService{core: c})
-	rosiev1.RegisterChangeServiceServer(r, &changeService{core: c})
-	rosiev1.RegisterValidationServiceServer(r, validationService{core: c})
-	rosiev1.RegisterTransactionServiceServer(r, &transactionService{core: c, policy: policy})
-}
 
 // needs has the rule for access to each method. One that has none is refused to everyone.
 var needs = map[string]access.Need{
@@ -80,8 +65,8 @@ var needs = map[string]access.Need{
 // NeedOf returns the rule for access to a method, which is 0 if it has none.
 func NeedOf(method string) access.Need { return needs[method] }
 
-// Guard makes an endpoint apply the policy to every call.
-func Guard(endpoint *rpc.Endpoint, policy *access.Policy) {
+// Protect makes an endpoint apply the policy to every call.
+func Protect(endpoint *rpc.Endpoint, policy *access.Policy) {
 	endpoint.Checks = append(slices.Clip(endpoint.Checks), func(ctx context.Context, method string) (context.Context, error) {
 		repositories := metadata.ValueFromIncomingContext(ctx, caller.RepositoryHeader)
 		if len(repositories) > 1 {
