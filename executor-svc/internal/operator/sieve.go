@@ -9,9 +9,10 @@ import (
 
 // sieve drops the keys of a stretch that do not match after all.
 type sieve struct {
-	// constants has those that the stretch does not ensure, by column. Twins has columns with the same variable.
+	// constants has those that the stretch does not ensure, by column. Repeated has the pairs of columns
+	// with the same variable.
 	constants index.Key
-	twins     [][2]int
+	repeated  [][2]int
 	graph     int
 	graphs    index.Graphs
 	// only is set if no key of the default graph has to be dropped for anything else, and any if no key at all has.
@@ -33,11 +34,11 @@ func (p *Pattern) sieve(order index.Order, known int) sieve {
 		}
 		if name := p.Variables[place]; name != "" {
 			if first := p.columnsIn(order, algebra.Vars{name})[0]; first != c {
-				s.twins = append(s.twins, [2]int{first, c})
+				s.repeated = append(s.repeated, [2]int{first, c})
 			}
 		}
 	}
-	simple := s.constants == index.Key{} && s.twins == nil && !s.merges
+	simple := s.constants == index.Key{} && s.repeated == nil && !s.merges
 	s.only = simple && !p.Named && len(p.Graphs.IDs) == 1
 	s.any = simple && order == index.GPSO && (p.Graphs.All || p.Constants[index.Graph] != value.None)
 	return s
@@ -80,8 +81,8 @@ func (s *sieve) matches(key *index.Key) bool {
 			return false
 		}
 	}
-	for _, twin := range s.twins {
-		if key[twin[0]] != key[twin[1]] {
+	for _, pair := range s.repeated {
+		if key[pair[0]] != key[pair[1]] {
 			return false
 		}
 	}

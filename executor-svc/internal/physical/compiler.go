@@ -38,12 +38,12 @@ type Compiler struct {
 	mutex sync.Mutex
 }
 
-// Compile returns the operator that has exactly some columns of a plan's solutions. With few, its consumer is likely to
+// Compile returns the operator that has exactly some columns of a plan's solutions. With limitHint, its consumer is likely to
 // stop early.
-func (c *Compiler) Compile(n *algebrav1.Node, columns algebra.Vars, few bool) *operator.Operator {
+func (c *Compiler) Compile(n *algebrav1.Node, columns algebra.Vars, limitHint bool) *operator.Operator {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	return c.Query.Project(c.node(n, seed{}, demand{need: algebra.Vars{}.With(columns...), few: few}).Operator, columns)
+	return c.Query.Project(c.node(n, seed{}, demand{need: algebra.Vars{}.With(columns...), limitHint: limitHint}).Operator, columns)
 }
 
 // later returns a function that compiles, for a plan that is running.
@@ -68,7 +68,8 @@ type demand struct {
 	repeats operator.Repeats
 	// sorted is the variable by which they would best come.
 	sorted string
-	few    bool
+	// limitHint is set if the consumer is likely to stop early.
+	limitHint bool
 	// cutoff is that of a top-k to which the solutions go one by one.
 	cutoff *operator.Cutoff
 }
@@ -144,7 +145,7 @@ func (c *Compiler) unestimated(n *algebrav1.Node, s seed, d demand) plan {
 	case *algebrav1.Node_Triple:
 		p := c.Pattern(op.Triple)
 		vars := algebra.ScopeOf(n).Certain
-		return plan{c.Query.Scan(p, operator.ScanOptions{Columns: vars.Only(d.need), Repeats: d.repeats, Sorted: d.sorted, Few: d.few, Cutoff: d.cutoff}), vars}
+		return plan{c.Query.Scan(p, operator.ScanOptions{Columns: vars.Only(d.need), Repeats: d.repeats, Sorted: d.sorted, Few: d.limitHint, Cutoff: d.cutoff}), vars}
 	case *algebrav1.Node_Table:
 		t := c.Query.Values(c.Tables[op.Table.GetId()], algebra.Vars(op.Table.GetVariables()).Only(d.need))
 		t.Detail, t.Estimate = func() string { return algebra.TableName(op.Table) + " " + algebra.FormatVariables(t.Columns) }, float64(op.Table.GetRows())

@@ -78,7 +78,7 @@ func (c *Compiler) intersection(left plan, inputs []*algebrav1.Node, d demand) (
 
 // expected returns how many rows of a left side are expected to be looked up.
 func expected(left plan, d demand) float64 {
-	if d.few || d.cutoff != nil {
+	if d.limitHint || d.cutoff != nil {
 		return 0
 	}
 	return left.Estimate

@@ -75,7 +75,7 @@ func (c *Compiler) distinct(op *algebrav1.Distinct, s seed, d demand) plan {
 	}
 	own := algebra.ScopeOf(op.GetInput()).Possible
 	compared := s.columns().With(own...)
-	p := c.node(op.GetInput(), s, demand{need: compared, repeats: operator.Ignored, sorted: firstOf(own, ""), few: d.few || len(compared) == 0})
+	p := c.node(op.GetInput(), s, demand{need: compared, repeats: operator.Ignored, sorted: firstOf(own, ""), limitHint: d.limitHint || len(compared) == 0})
 	return plan{c.Query.Distinct(c.Query.Project(p.Operator, p.Columns.Only(compared))), p.certain}
 }
 
@@ -91,7 +91,7 @@ func (c *Compiler) slice(op *algebrav1.Slice, s seed, d demand) plan {
 		}
 	}
 	d = d.counting(operator.Kept)
-	d.few, d.cutoff = needed <= fewRows, nil
+	d.limitHint, d.cutoff = needed <= fewRows, nil
 	p := c.ordered(needed)(op.GetInput(), s, d)
 	return plan{c.Query.Slice(p.Operator, op.GetOffset(), limit), p.certain}
 }

@@ -127,7 +127,7 @@ func (x *sideCompiler) side(keys algebra.Vars) operator.Side {
 	if side, ok := x.byValue(shared); ok {
 		return side
 	}
-	if len(shared) == 0 && x.few && x.repeats != operator.Ignored {
+	if len(shared) == 0 && x.limitHint && x.repeats != operator.Ignored {
 		return nested()
 	}
 	if len(shared) > 0 && !startsFrom(n, seeds) {
@@ -186,7 +186,7 @@ func (x *sideCompiler) hash(keys algebra.Vars, fallback func() operator.Side) op
 func (x *sideCompiler) nested(seeds, fixed algebra.Vars) operator.Side {
 	s := seed{x.Query.Seed(x.Rewriter.Fresh(), seeds), fixed.Only(seeds), x.rows}
 	d := x.inner(x.columns.With(s.Columns[0]).With(s.fixed...))
-	d.few = x.few
+	d.limitHint = x.limitHint
 	var p plan
 	switch op := x.pattern.GetOp().(type) {
 	case *algebrav1.Node_Path:

@@ -9,7 +9,7 @@ import (
 )
 
 // adaptive is the paper's loop on better evidence: counts and degrees for estimates and upper bounds, and samples where a
-// query is dear.
+// query is costly.
 type adaptive struct {
 	*planner
 	// numbers has a number for each variable, from 1, and places those in the four places of each
@@ -101,7 +101,7 @@ func (a *adaptive) arrange(s *sequence, c context) *algebrav1.Node {
 			seed.vars[a.numbers[name]] = variable{distinct: 1, domain: 1}
 		}
 	}
-	x := a.newSearch(s, c.few)
+	x := a.newSearch(s, c.limitHint)
 	x.top = c.top
 	var prefix *algebrav1.Node
 	var path []*state
@@ -130,7 +130,7 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 		}
 		path = end.path(start)
 		length, reason := x.nextCheckpoint(path)
-		if at := x.dearOperand(path, length); at >= 0 && attempts < maxAttempts && x.err == nil {
+		if at := x.costlyOperand(path, length); at >= 0 && attempts < maxAttempts && x.err == nil {
 			if x.planOperand(prefix, path[at], at == 0) {
 				// The last step may now be the operand's, of which this sequence's order says nothing.
 				rest = nil
@@ -201,7 +201,7 @@ func (x *search) correct(reached *state, size measured) (surprise bool) {
 }
 
 // nextCheckpoint returns after how many items of an order to materialize and why, or 0 to run them all. It is worth
-// it where the size is in doubt, and a surprise would be both dear and possible to do something about.
+// it where the size is in doubt, and a surprise would be both costly and possible to do something about.
 func (x *search) nextCheckpoint(path []*state) (int, string) {
 	for i := 1; x.MaterializeEveryStep && i < len(path); i++ {
 		if separable(path[i-1].last, path[i].last) {
@@ -229,7 +229,7 @@ func (x *search) nextCheckpoint(path []*state) (int, string) {
 		atWorst := max(end.cost-s.cost, min(s.upper, 100*max(1, s.rows))*laterCost*float64(joins))
 		grows := s.rows > 1.5*s.before.rows && s.before.upper > 1
 		inDoubt := !s.trusted && (slack > 2 || s.before.upper > 1) || grows && slack > overrun
-		if next := path[i+1].last; inDoubt && atWorst >= dear && (next.kind != filter || next.hasExists()) && separable(s.last, next) {
+		if next := path[i+1].last; inDoubt && atWorst >= costly && (next.kind != filter || next.hasExists()) && separable(s.last, next) {
 			return i + 1, fmt.Sprintf("%d joins depend on an estimate of %s that may be up to %s", joins, rowsText(s.rows), rowsText(s.upper))
 		}
 	}

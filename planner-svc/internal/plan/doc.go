@@ -19,7 +19,7 @@
 //
 // The adaptive strategy (adaptive.go) keeps the loop and changes the evidence. It searches for the cheapest order
 // (search.go) under a model of sizes and costs (estimate.go), has the executor push a sample through that order
-// (probing.go), corrects the model, and searches again. A dear operand, such as that OPTIONAL if it had many patterns,
+// (probing.go), corrects the model, and searches again. A costly operand, such as that OPTIONAL if it had many patterns,
 // goes through the same loop, from a table of the keys that reach it (operands.go).
 //
 // Planning is straight-line code that calls an [Oracle] whenever it needs an outcome. A replica that takes a query

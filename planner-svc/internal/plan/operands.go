@@ -8,8 +8,8 @@ import (
 // The loop reaches inside OPTIONAL, UNION, MINUS, EXISTS and subqueries by making such an operand a query of its own, with
 // its own samples and checkpoints. One that depends on the solutions before it starts from a table of their keys.
 
-// dearOperand returns the place of the first item that is worth that, and comes no later than a checkpoint, or -1.
-func (x *search) dearOperand(path []*state, checkpoint int) int {
+// costlyOperand returns the place of the first item that is worth that, and comes no later than a checkpoint, or -1.
+func (x *search) costlyOperand(path []*state, checkpoint int) int {
 	if len(path) == 0 || x.share(path[len(path)-1]) < 0.2 {
 		return -1
 	}
@@ -23,7 +23,7 @@ func (x *search) dearOperand(path []*state, checkpoint int) int {
 		}
 		// With fewer patterns there is no order to correct. But what can't run in batches gains from being narrowed.
 		worth := countPatterns(it.node) >= 3 || !algebra.Repeatable(it.node)
-		if !x.MaterializeEveryStep && (!worth || s.cost-s.before.cost < dear) {
+		if !x.MaterializeEveryStep && (!worth || s.cost-s.before.cost < costly) {
 			continue
 		}
 		if len(x.narrowingKeys(s)) == 0 && x.effectOf(it, s.before).independent || len(x.narrowingKeys(s)) > 0 && s.before.rows <= maxCheckpointRows {

@@ -47,9 +47,9 @@ type context struct {
 	fixed algebra.Vars
 	// nested is whether every join has to start from the solutions before it.
 	nested bool
-	// few, if not 0, is how many solutions are wanted.
-	few uint64
-	top top
+	// limitHint, if not 0, is how many solutions are wanted.
+	limitHint uint64
+	top       top
 }
 
 // top says that only so many solutions are wanted, the first by the value of a variable.
@@ -130,20 +130,20 @@ func (p *planner) node(n *algebrav1.Node, c context) *algebrav1.Node {
 	case *algebrav1.Node_Distinct:
 		c.need = algebra.ScopeOf(n).Possible
 	case *algebrav1.Node_Slice:
-		c.few, c.bound, c.outer = 0, c.fixed, nil
+		c.limitHint, c.bound, c.outer = 0, c.fixed, nil
 		if op.Slice.Limit != nil {
-			c.few = op.Slice.GetOffset() + op.Slice.GetLimit()
+			c.limitHint = op.Slice.GetOffset() + op.Slice.GetLimit()
 		}
 	case *algebrav1.Node_Group:
-		c.few, c.need, c.bound = 0, op.Group.GetKeys(), c.bound.Only(op.Group.GetKeys()).With(c.fixed...)
+		c.limitHint, c.need, c.bound = 0, op.Group.GetKeys(), c.bound.Only(op.Group.GetKeys()).With(c.fixed...)
 		if slices.ContainsFunc(op.Group.GetAggregates(), func(a *algebrav1.Aggregate) bool { return a.GetDistinct() && a.GetArgument() == nil }) {
 			c.need = algebra.ScopeOf(op.Group.GetInput()).Possible
 		}
 	case *algebrav1.Node_OrderBy:
-		if c.few > 0 {
-			c.top = top{op.OrderBy.GetKeys()[0].GetExpression().GetVariable(), c.few}
+		if c.limitHint > 0 {
+			c.top = top{op.OrderBy.GetKeys()[0].GetExpression().GetVariable(), c.limitHint}
 		}
-		c.few = 0
+		c.limitHint = 0
 	case *algebrav1.Node_Graph:
 		c.blind, c.bound, c.fixed, c.outer = true, c.bound.With(op.Graph.GetActive()), c.fixed.With(op.Graph.GetActive()), nil
 	}
@@ -178,7 +178,7 @@ func (p *planner) planIndependent(s *sequence, c context) {
 			}
 		}
 		if len(s.items) == 1 {
-			inner.few = c.few
+			inner.limitHint = c.limitHint
 		}
 		it.node, it.planned = p.node(it.node, inner), true
 	}

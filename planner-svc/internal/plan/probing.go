@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// dear is the cost from which a query is worth a checkpoint, and roundCost that of asking the executor.
-	dear, roundCost = 2500, 200
+	// costly is the cost from which a query is worth a checkpoint, and roundCost that of asking the executor.
+	costly, roundCost = 2500, 200
 	// probeShare is the most that probes may cost, as a share of the best plan that they have confirmed.
 	probeShare = 0.3
 	// maxProbedItems bounds the probes for one choice by the items in them all, for each takes a search too.

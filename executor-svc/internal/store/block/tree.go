@@ -133,7 +133,7 @@ func (t *Tree) patch(changes []Change, draft bool) *Tree {
 	return &patched
 }
 
-// Lopsided reports whether the patches make some block so large that it is dear to read, and that the fences mislead.
+// Lopsided reports whether the patches make some block so large that it is slow to read, and that the fences mislead.
 func (t *Tree) Lopsided() bool { return t.heaviest > 8*MaxKeys }
 
 // Replace returns the tree without its patches, and with some blocks in the place of those that had their keys. It

@@ -39,15 +39,15 @@ var errLeftOut = errors.New("it was left out")
 
 // read reports whether the outcome stands, or another server should be tried.
 func (b *standby) read(ctx context.Context, repeatable func() bool, work func(context.Context, *Server) error) (bool, error) {
-	term := b.term.Load()
-	if term == nil {
+	tenure := b.tenure.Load()
+	if tenure == nil {
 		return false, nil
 	}
 	// An answer under way may end on a standby that lags, but would wait in vain for one that is silent.
 	attempt, abandon := context.WithCancelCause(ctx)
 	defer abandon(nil)
-	defer context.AfterFunc(term.heard, func() { abandon(errSilent) })()
-	defer context.AfterFunc(term.inUse, func() {
+	defer context.AfterFunc(tenure.heard, func() { abandon(errSilent) })()
+	defer context.AfterFunc(tenure.inUse, func() {
 		if repeatable() {
 			abandon(errLeftOut)
 		}

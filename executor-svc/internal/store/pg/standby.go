@@ -19,12 +19,12 @@ const (
 // standby is a server that replays the primary's writes.
 type standby struct {
 	*Server
-	// term is nil while the standby is left out.
-	term atomic.Pointer[term]
+	// tenure is nil while the standby is left out.
+	tenure atomic.Pointer[tenure]
 }
 
-// term is a stretch of time for which a standby is in use.
-type term struct {
+// tenure is a stretch of time for which a standby is in use.
+type tenure struct {
 	// inUse ends when the standby is left out, and heard when it falls silent, be that then or later.
 	inUse, heard context.Context
 }
@@ -58,7 +58,7 @@ func (c *Cluster) WatchStandbys(ctx context.Context, progress Progress) error {
 
 func (c *Cluster) standbysInUse() (inUse []*standby) {
 	for _, b := range c.standbys {
-		if b.term.Load() != nil {
+		if b.tenure.Load() != nil {
 			inUse = append(inUse, b)
 		}
 	}
@@ -124,13 +124,13 @@ func (c *Cluster) watchStandby(ctx context.Context, b *standby, progress Progres
 		switch {
 		case ctx.Err() != nil:
 		case err == nil && end == nil:
-			next := &term{heard: heard}
+			next := &tenure{heard: heard}
 			next.inUse, end = context.WithCancel(context.WithoutCancel(ctx))
-			b.term.Store(next)
+			b.tenure.Store(next)
 			slog.InfoContext(ctx, "a standby is in use", "standby", b.address)
 		case err != nil && (end != nil || first):
 			slog.WarnContext(ctx, "a standby is left out", "standby", b.address, "error", Classify(err))
-			if b.term.Store(nil); end != nil {
+			if b.tenure.Store(nil); end != nil {
 				end()
 				end = nil
 			}

@@ -25,10 +25,10 @@ type settlement struct {
 	seen    *log.Link
 	// fixes tells for some quads whether they must be there.
 	fixes map[layerQuad]bool
-	// twins has the rewrite's id for each term that another has added too. The other's is dropped. As nothing has
+	// duplicates has the rewrite's id for each term that another has added too. The other's is dropped. As nothing has
 	// been merged, all quads that have it are in those entries.
-	twins   map[value.ID]value.ID
-	dropped []log.Term
+	duplicates map[value.ID]value.ID
+	dropped    []log.Term
 	// used has the ids that others have begun to use, if the rewrite drops terms.
 	used map[value.ID]bool
 }
@@ -39,7 +39,7 @@ type layerQuad struct {
 }
 
 func newSettlement(r *Rewrite) *settlement {
-	return &settlement{rewrite: r, seen: r.base.Link, fixes: map[layerQuad]bool{}, twins: map[value.ID]value.ID{}, used: map[value.ID]bool{}}
+	return &settlement{rewrite: r, seen: r.base.Link, fixes: map[layerQuad]bool{}, duplicates: map[value.ID]value.ID{}, used: map[value.ID]bool{}}
 }
 
 // advance takes in the entries up to a head, and perhaps later ones.
@@ -66,7 +66,7 @@ func (s *settlement) advance(ctx context.Context, head snapshot.Head) error {
 			s.used[id] = true
 		}
 	}
-	if err := s.findTwins(ctx, entries); err != nil {
+	if err := s.findDuplicates(ctx, entries); err != nil {
 		return err
 	}
 	for _, e := range entries {
@@ -80,7 +80,7 @@ func (s *settlement) advance(ctx context.Context, head snapshot.Head) error {
 }
 
 func (s *settlement) settleAll(layer index.Layer, delta *log.Delta) error {
-	if len(s.rewrite.steps[layer])+len(s.twins) == 0 {
+	if len(s.rewrite.steps[layer])+len(s.duplicates) == 0 {
 		return nil
 	}
 	for i, quads := range [...][]index.Quad{delta.Removed, delta.Added} {
@@ -93,7 +93,7 @@ func (s *settlement) settleAll(layer index.Layer, delta *log.Delta) error {
 	return nil
 }
 
-func (s *settlement) findTwins(ctx context.Context, entries []*log.Entry) error {
+func (s *settlement) findDuplicates(ctx context.Context, entries []*log.Entry) error {
 	if !s.rewrite.terms.any() {
 		return nil
 	}
@@ -110,11 +110,11 @@ func (s *settlement) findTwins(ctx context.Context, entries []*log.Entry) error 
 	}
 	for i, term := range terms {
 		if ids[i] != value.None {
-			s.twins[term.ID], s.dropped = ids[i], append(s.dropped, log.Term{ID: term.ID, Hash: term.Hash})
+			s.duplicates[term.ID], s.dropped = ids[i], append(s.dropped, log.Term{ID: term.ID, Hash: term.Hash})
 		}
 	}
 	// Inference keeps ids from one transaction to the next, so a term in use must keep its id.
-	if reads := s.rewrite.reads; len(s.twins) > 0 && reads != nil && reads.HasAny(index.Closure) {
+	if reads := s.rewrite.reads; len(s.duplicates) > 0 && reads != nil && reads.HasAny(index.Closure) {
 		for _, term := range s.dropped {
 			reads.Term(term.Hash) // For its claim.
 		}
@@ -127,8 +127,8 @@ func (s *settlement) findTwins(ctx context.Context, entries []*log.Entry) error 
 func (s *settlement) settle(layer index.Layer, theirs index.Quad, present bool) error {
 	r, ours := s.rewrite, theirs
 	for place, id := range ours {
-		if twin, ok := s.twins[id]; ok {
-			ours[place] = twin
+		if own, ok := s.duplicates[id]; ok {
+			ours[place] = own
 		}
 	}
 	wanted, written, err := lastWrite(r.steps[layer], ours)
