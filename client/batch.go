@@ -68,7 +68,7 @@ func nextField(message []byte) (number protowire.Number, value, rest []byte) {
 // rowReader reads the terms of one serialized row, whose strings all lie in one copy of it.
 type rowReader struct {
 	text string
-	// capacity is that of the row's bytes. A slice of them has less by just where it starts.
+	// capacity is cap() of the row's bytes. A slice of them has less by its offset, which tells where it starts.
 	capacity int
 }
 

@@ -40,7 +40,7 @@ import (
 type Client struct {
 	conn *grpc.ClientConn
 	stub rosiev1.RosieServiceClient
-	// retryTime is that of WithRetryTime, and reached is whether a write has come as far as a server.
+	// retryTime is set by WithRetryTime, and reached is whether a write has come as far as a server.
 	retryTime time.Duration
 	reached   atomic.Bool
 }

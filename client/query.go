@@ -59,7 +59,7 @@ func (c *Client) Query(ctx context.Context, request Request) (*Result, error) {
 	return openResult(stream, cancel)
 }
 
-// messages gives those of one answer, and then io.EOF.
+// messages gives the messages of one answer, and then io.EOF.
 type messages interface{ RecvMsg(into any) error }
 
 func openResult(stream messages, cancel context.CancelFunc) (*Result, error) {

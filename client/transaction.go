@@ -104,7 +104,7 @@ type Tx struct {
 
 	stream rosiev1.TransactionService_TransactClient
 	cancel context.CancelFunc
-	// answer is that of the last query.
+	// answer is the last query's answer.
 	answer  *txAnswer
 	updated bool
 	err     error

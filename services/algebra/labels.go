@@ -10,7 +10,7 @@ import (
 // Labels has, for each made-up variable that stands for an aggregate or an expression, the text of that.
 type Labels map[string]string
 
-// Learn adds those of a pattern.
+// Learn adds the labels of a pattern.
 func (l Labels) Learn(root *algebrav1.Node) {
 	Walk(root, func(n *algebrav1.Node) {
 		if extend := n.GetExtend(); strings.Contains(extend.GetVariable(), "#") {

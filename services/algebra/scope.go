@@ -8,7 +8,7 @@ import (
 
 // Scope is the variables of a node's solutions.
 type Scope struct {
-	// Possible has those that some solution may bind, and Certain those that every solution does.
+	// Possible has the variables that some solution may bind, and Certain those that every solution does.
 	Possible, Certain Vars
 }
 

@@ -20,7 +20,7 @@ func (v Vars) Index(name string) int { return slices.Index(v, name) }
 // long is the size from which two sets are compared through a map.
 const long = 48
 
-// tester returns Has, for a caller that asks so many times.
+// tester returns a function like Has, for a caller that will ask the given number of times.
 func (v Vars) tester(times int) func(string) bool {
 	if len(v) < long || times < long {
 		return v.Has

@@ -5,18 +5,18 @@ package cost
 const (
 	// Row is the cost of passing a row from one operator to the next.
 	Row = 0.004
-	// Scan is that of reading a row of an index in order.
+	// Scan is the cost of reading a row of an index in order.
 	Scan = 0.002
-	// Evaluate is that of an expression on one input that needs its terms.
+	// Evaluate is the cost of an expression on one input that needs its terms.
 	Evaluate = 0.1
-	// Kernel is that of one on inline values.
+	// Kernel is the cost of an expression on one input of inline values.
 	Kernel = 0.005
-	// Hash is that of putting a row into a hash table.
+	// Hash is the cost of putting a row into a hash table.
 	Hash = 0.02
-	// Operator is that of setting an operator up.
+	// Operator is the cost of setting an operator up.
 	Operator = 3
 
-	// A seek costs so much if its key lies next to the one before, and so much if it lies anywhere.
+	// A seek costs nearSeek if its key lies next to the one before, and farSeek if it lies anywhere.
 	nearSeek, farSeek = 0.025, 0.16
 	// block is for each one that seeks enter.
 	block = 0.5
@@ -26,8 +26,8 @@ const (
 	build, probe = 0.006, 0.006
 )
 
-// Seek returns the cost of finding some keys in a stretch of an index that has so many rows, without that of the matches.
-// Keys that do not come in order are sorted a batch at a time, so they lie far apart in any large stretch.
+// Seek returns the cost of finding a number of keys in a stretch of an index with a number of rows, without that of the
+// matches. Keys that do not come in order are sorted a batch at a time, so they lie far apart in any large stretch.
 func Seek(keys, rows float64, sorted bool) float64 {
 	const batch, rowsApart, blockRows = 4096, 256, 1024
 	together, each := keys, nearSeek
@@ -37,5 +37,5 @@ func Seek(keys, rows float64, sorted bool) float64 {
 	return keys*(each+(farSeek-nearSeek)*min(1, rows/max(1, together)/rowsApart)) + min(keys, rows/blockRows)*block
 }
 
-// Table returns the cost of reading so many rows into a join table, and finding some keys there.
+// Table returns the cost of reading a number of rows into a join table, and finding a number of keys there.
 func Table(keys, rows float64) float64 { return Operator + rows*(Scan+build) + keys*probe }

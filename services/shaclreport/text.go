@@ -51,7 +51,7 @@ func Message(r *rosiev1.ValidationResult) string {
 	return chosen
 }
 
-// Cut shortens a text that has more than so many bytes, and marks that.
+// Cut shortens a text that has more than most bytes, and marks that.
 func Cut(text string, most int) string {
 	if len(text) <= most {
 		return text

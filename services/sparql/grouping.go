@@ -53,7 +53,7 @@ type grouping struct {
 	unaggregated []use
 }
 
-// simpleAggregate is one whose argument is a variable or "*".
+// simpleAggregate is an aggregate whose argument is a variable or "*".
 type simpleAggregate struct {
 	function            algebrav1.SetFunction
 	distinct            bool

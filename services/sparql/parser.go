@@ -90,7 +90,7 @@ type parser struct {
 
 	parameters map[string]rdf.Term
 	tables     map[string]Table
-	// unusedParameters has those that no variable has named yet.
+	// unusedParameters has the parameters that no variable has named yet.
 	unusedParameters map[string]struct{}
 
 	warn func(*rosiev1.Warning)

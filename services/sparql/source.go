@@ -8,7 +8,8 @@ import (
 	"github.com/rosie-sparql/rosie/services/algebra"
 )
 
-// A source has about longestSource bytes at most, and is given to so many conjuncts, since each sends its own copy.
+// A source has about longestSource bytes at most. No more than sourcedConjuncts conjuncts get it, since each sends its own
+// copy.
 const longestSource, sourcedConjuncts = 240, 32
 
 var lineBreak = regexp.MustCompile(`\s*[\r\n]\s*`)

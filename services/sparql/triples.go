@@ -33,7 +33,7 @@ type block struct {
 	kind blockKind
 	// serial tells it from other blocks.
 	serial int
-	// graph is that of the quads being read.
+	// graph is the graph of the quads being read.
 	graph slot
 
 	// patterns are the inputs of the join that the enclosing group has open.

@@ -47,7 +47,7 @@ type Places struct {
 	held map[*Reader]int
 }
 
-// NewPlaces returns the record for so many places.
+// NewPlaces returns the record for the given number of places.
 func NewPlaces(places int) *Places {
 	return &Places{spared: (places - 1) / 2, held: map[*Reader]int{}}
 }

@@ -12,9 +12,9 @@ import (
 // fewIncomparable is how many matches it is always worth reading only to warn of them.
 const fewIncomparable = 4096
 
-// admitIncomparable lets a filter such as ?v > 5 see the matches that it can't compare, such as strings, so that it warns
-// of them. The pattern's range would skip them. It still does where they are many beside the matches in the range, unless
-// the predicate has nothing else, which is a mistake in the query.
+// admitIncomparable widens a pattern's range so that a filter such as ?v > 5 sees the matches that it can't compare, such
+// as strings, and warns of them. It leaves the range alone if they are many beside the matches in the range, unless the
+// predicate has nothing else, which is a mistake in the query.
 func (e *Evaluation) admitIncomparable() error {
 	for _, p := range e.patterns {
 		comparisons := p.node.GetTriple().GetComparisons()

@@ -7,8 +7,8 @@ import (
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
-// Keep sets the size of a reservation for what a transaction holds between its requests. A large one grows only while half
-// of the memory stays free, so that requests that run never wait for clients that think.
+// Keep sets the size of a reservation for what an open transaction holds between its requests. A large one grows only while
+// half of the memory stays free, so that running requests never wait for idle clients.
 func (s *Solver) Keep(held *memory.Reservation, bytes int64) error {
 	const small = 256 << 10
 	half, growth := s.config.Memory/2, bytes-held.Bytes()

@@ -75,7 +75,7 @@ func relabel(e *rosiev1.Explanation, show func(string) string) {
 	}
 }
 
-// SetAnswer records that of an ASK, and whether the query makes triples.
+// SetAnswer records the answer of an ASK, and whether the query makes triples.
 func (p *Profile) SetAnswer(boolean *bool, triples bool) {
 	p.change(func() {
 		if p.explanation.Triples = triples; p.analyze {

@@ -14,7 +14,8 @@ import (
 )
 
 const (
-	// A stage reads up to so many times the sample's size, and so does a first one that is read whole.
+	// stageGrowth is the most that a stage reads, as a multiple of the sample's size. It also bounds a first stage that is
+	// read whole.
 	stageGrowth = 16
 	rowColumn   = "#row"
 )
@@ -65,7 +66,7 @@ func (e *Evaluation) firstSample(n *algebrav1.Node, size int) (s sample, err err
 	return s, err
 }
 
-// upTo returns the first so many solutions of a node, and whether those are all. They are too few to be charged.
+// upTo returns up to most solutions of a node, and whether those are all. They are too few to be charged.
 func (e *Evaluation) upTo(most int, n *algebrav1.Node) (t *operator.Table, whole bool, err error) {
 	t = operator.NewTable(algebra.ScopeOf(n).Possible, nil)
 	most = min(most, int(e.Query.Budget/vector.Bytes(1, 1+len(t.Variables))))
@@ -139,8 +140,8 @@ func distinctRows(t *operator.Table, variables algebra.Vars) *operator.Table {
 	return &operator.Table{Variables: variables, Batch: keys.Batch}
 }
 
-// richness counts the distinct ids in a sample, and estimates how many it was drawn from by how many it has just once
-// and twice (Chao 1). That takes enough repeats to tell.
+// richness counts the distinct ids in a sample, and estimates how many it was drawn from with the Chao1 estimator, which
+// goes by the ids that occur once and twice. That needs enough repeats.
 func richness(ids []value.ID) (seen, estimate float64, known bool) {
 	keys := vector.NewKeys(1)
 	numbers := keys.Add(&vector.Batch{Columns: [][]value.ID{ids}, Len: len(ids)}, nil)
@@ -181,7 +182,7 @@ func distinctIn(t *operator.Table) map[string]float64 {
 	return counts
 }
 
-// thin returns up to so many of some rows, in random order. The same numbers give the same rows.
+// thin picks up to size of the numbers below rows, in random order. The same arguments give the same result.
 func thin(rows, size int) []int32 {
 	random := rand.New(rand.NewPCG(uint64(rows), 1))
 	picked := make([]int32, min(size, rows))

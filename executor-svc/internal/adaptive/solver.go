@@ -33,7 +33,7 @@ type Config struct {
 	Strategy rosiev1.Strategy
 	// QueryMemory is the bytes that one query may hold, and Memory those of all together.
 	QueryMemory, Memory int64
-	// Cores is how many queries and their helpers share.
+	// Cores is the number of cores that all queries share.
 	Cores       int
 	MaxPatterns int
 	// TempDir is where operators spill.
@@ -100,7 +100,7 @@ func (s *Solver) Do(ctx context.Context, options *executorv1.Options, profile *P
 	return work(r)
 }
 
-// Warnings returns those about the request's expressions so far.
+// Warnings returns the warnings about the request's expressions so far.
 func (r *Request) Warnings() (warnings []*rosiev1.Warning) {
 	for _, w := range r.env.Warnings() {
 		kind := "expression"
@@ -150,8 +150,8 @@ func (e *Evaluation) Close() {
 	e.Query.Vocabulary.Close()
 }
 
-// For returns the solver with the same limits and the same room for plans and spreads, but with only those that were
-// found for one owner: a repository, or a part of one.
+// For returns a solver that shares the limits and the caches of s, but sees only the cached plans and statistics of one
+// owner: a repository, or a key's scope in one.
 func (s *Solver) For(owner string) *Solver {
 	own := *s
 	own.plans, own.spreads = &planCache{s.plans.steps, owner}, &spreadCache{s.spreads.Cache, owner}

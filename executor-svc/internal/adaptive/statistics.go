@@ -136,7 +136,7 @@ func newSpreadCache() *spreadCache {
 	return &spreadCache{Cache: cache}
 }
 
-// spread returns how a pattern's matches, which are about so many, are spread over the terms in a place.
+// spread returns how a pattern's matches, whose number is about rows, are spread over the terms in a place.
 func (e *Evaluation) spread(p *operator.Pattern, place index.Place, rows float64) (operator.Spread, error) {
 	order, sorted := p.SortedOn(place)
 	oneEnd := p.Constants[index.Predicate] != value.None && (p.Constants[index.Subject] != value.None || p.Constants[index.Object] != value.None)

@@ -17,7 +17,7 @@ type row struct {
 	name, schema string
 }
 
-// rows returns the repository of a name, or with none all of them but the default one.
+// rows returns the repository of a name or, if that is empty, all but the default one.
 func (c *Catalog) rows(ctx context.Context, name string) (rows []row, version int64, err error) {
 	const live = `SELECT id, name, schema FROM rosie.repository WHERE dropped IS NULL`
 	statement := db.SQL(live)

@@ -25,7 +25,7 @@ const schemaWear = 30
 
 func randomID() int64 { return 1 + rand.Int64N(math.MaxInt64) }
 
-// Repositories lists the repository of a name, or with none all of them.
+// Repositories lists the repository of a name or, if that is empty, all repositories.
 func (c *Catalog) Repositories(ctx context.Context, name string) (list []*rosiev1.Repository, err error) {
 	rows, _, err := c.rows(ctx, name)
 	if name == "" || name == caller.DefaultRepository {

@@ -105,7 +105,7 @@ func (r *receipt) take(guard *executorv1.Guard) error {
 	return nil
 }
 
-// keep is the last thing that a write's work does.
+// keep stores the answer under the idempotency key. It is the last thing that a write's work does.
 func (r *receipt) keep(answer proto.Message) (err error) {
 	if r.Request != nil {
 		r.Answer, err = proto.Marshal(answer)
@@ -113,7 +113,8 @@ func (r *receipt) keep(answer proto.Message) (err error) {
 	return err
 }
 
-// recall gives the answer of a write that has succeeded what the first with its key had.
+// recall fills in the answer of a successful write from the receipt, so that a repeat gets the answer of the first write
+// with its key.
 func (r *receipt) recall(answer proto.Message) error {
 	if r.Request == nil {
 		return nil

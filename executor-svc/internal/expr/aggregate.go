@@ -24,7 +24,7 @@ var ErrTooMany = fault.New(fault.LimitExceeded, "the query counts more than %d s
 
 // Aggregator computes a set function for numbered groups. The caller applies DISTINCT. It is for one goroutine.
 type Aggregator interface {
-	// Grow adds empty groups until there are so many. Each takes GroupBytes at first.
+	// Grow adds empty groups until their number is groups. Each takes GroupBytes at first.
 	Grow(groups int)
 	// Add adds each row of a batch to its group.
 	Add(b *vector.Batch, groups []int32) error
@@ -139,7 +139,7 @@ type total struct {
 	integers int64
 	rest     xsd.Number
 	members  int64
-	// Of the members, so many are durations. Their months are in integers and their seconds in rest.
+	// durations counts the members that are durations. Their months are in integers and their seconds in rest.
 	durations int64
 	temporal  xsd.Type
 	failed    bool

@@ -22,7 +22,7 @@ type median struct {
 
 type series struct {
 	numbers []xsd.Number
-	// form is that of all members, which are seconds if it is formDuration.
+	// form is the form that all members share. If it is formDuration, they are seconds.
 	form   form
 	failed bool
 }

@@ -267,7 +267,7 @@ func (d *distinctRows) of(b *vector.Batch) *vector.Batch {
 	return &d.sorted
 }
 
-// keepAll numbers so many rows as if all were distinct.
+// keepAll numbers the rows as if all were distinct.
 func (d *distinctRows) keepAll(rows int) {
 	d.numbers = vector.Resize(d.numbers, rows)
 	for i := range d.numbers {

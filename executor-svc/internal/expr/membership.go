@@ -9,7 +9,7 @@ import (
 
 // members is the list of an IN. Its constants are in sets, since lists of them can be long.
 type members struct {
-	// terms has those that are equal only to themselves.
+	// terms has the members that are equal only to themselves.
 	terms map[rdf.Term]bool
 	// numbers has the numbers by their FloatKey.
 	numbers map[uint32][]scalar

@@ -118,7 +118,7 @@ type Reservation struct {
 	bytes, spare int64
 }
 
-// Set makes the reservation so many bytes, unless that fails.
+// Set changes the size of the reservation to bytes. After an error the size is as it was.
 func (r *Reservation) Set(bytes int64) error {
 	err := r.Account.Charge(bytes - r.bytes)
 	if err == nil {

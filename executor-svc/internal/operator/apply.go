@@ -20,7 +20,7 @@ type seedBatch struct {
 	numbers []value.ID
 }
 
-// Seed returns one whose rows have some variables, and their numbers under a name that nothing else has.
+// Seed returns a seed whose rows have the given variables. Number names the column of their numbers, and must be unique.
 func (q *Query) Seed(number string, variables algebra.Vars) *Seed {
 	s := &Seed{q.newOperator("Seed", append(algebra.Vars{number}, variables...)), NewPerWorker[seedBatch](q)}
 	s.Detail = func() string { return algebra.FormatVariables(variables) }
@@ -49,7 +49,7 @@ func (n Nested) run(w *Worker, numbers []value.ID, rows *vector.Batch, emit Emit
 type byKey struct {
 	view     vector.Batch
 	distinct vector.Keys
-	// numbers has that of each row's key.
+	// numbers has the number of each row's key.
 	numbers []int32
 	// partners has some so far, and owners the number of the key of each. Counts has how many each key has, at 2 more
 	// than its number.

@@ -22,7 +22,7 @@ const pageBits = 14
 
 type bitmapPage [1 << pageBits / 64]atomic.Uint64
 
-// bitmapPages is those that a worker has used lately.
+// bitmapPages caches the pages that a worker has used lately.
 type bitmapPages struct {
 	of     *bitmap
 	recent []recentPage
@@ -34,7 +34,7 @@ type recentPage struct {
 	page   *bitmapPage
 }
 
-// add marks those of some rows whose id is new. It returns, in the memory of rows, those whose id it does not take.
+// add marks in fresh the rows whose id is new. It returns, in the memory of rows, the rows whose id the bitmap can't hold.
 func (m *bitmap) add(cache *bitmapPages, ids []value.ID, rows []int32, fresh []int64) []int32 {
 	const recentPages = 256
 	if cache.of != m {

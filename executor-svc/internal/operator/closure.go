@@ -103,7 +103,7 @@ func (c *closure) take(w *Worker, s *closureState, step Step, origins []value.ID
 	})
 }
 
-// reach emits those of some nodes that are new.
+// reach emits the nodes of b that have not been reached before.
 func (c *closure) reach(w *Worker, s *closureState, b *vector.Batch, emit Emit) error {
 	if err := s.held.Set(max(s.held.Bytes(), s.reached.BytesWith(b.Len))); err != nil {
 		return err

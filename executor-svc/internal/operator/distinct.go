@@ -114,7 +114,7 @@ func (s *rowSet) add(w *Worker, b *vector.Batch, emit Emit) error {
 	return emit(w, state.picker.rows(b, state.rows))
 }
 
-// addTo marks those of some rows that a part has not seen, and has room for.
+// addTo marks the rows that a part has not seen, and has room for.
 func (s *rowSet) addTo(part *setPart, state *setState, b *vector.Batch, rows []int32) error {
 	part.mutex.Lock()
 	defer part.mutex.Unlock()

@@ -52,7 +52,7 @@ func (q *Query) withColumn(name string, input *Operator, kept algebra.Vars, adde
 	return o
 }
 
-// ascending returns, in the memory of out, so many numbers from a first.
+// ascending returns, in the memory of out, n consecutive numbers that begin with first.
 func ascending(out []value.ID, n int, first value.ID) []value.ID {
 	out = vector.Resize(out, n)
 	for i := range out {

@@ -15,8 +15,8 @@ import (
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-// Aggregate is one that a Group computes. Its argument has no EXISTS, and is a variable where expr.NewAggregator or
-// DISTINCT needs one.
+// Aggregate is a set function that a Group computes. Its argument has no EXISTS, and is a variable where expr.NewAggregator
+// or DISTINCT needs one.
 type Aggregate struct {
 	*algebrav1.Aggregate
 	// Compared has the variables on which DISTINCT compares rows.

@@ -45,8 +45,8 @@ type joinState struct {
 	positions []position
 }
 
-// Join emits those of some needed variables that it has. Where no one needs more of the right side than how many
-// partners there are, it multiplies weights and makes no pairs.
+// Join joins left with a pairing's side, and emits the variables in need that either has. If only the number of partners
+// matters of the right side, it multiplies weights and makes no pairs.
 func (q *Query) Join(kind JoinKind, left *Operator, pairing *Pairing, need algebra.Vars, repeats Repeats) *Operator {
 	j := &join{Pairing: pairing, kind: kind, weights: left.Columns.Index(expr.WeightColumn), states: NewPerWorker[joinState](q)}
 	columns, push := left.Columns.Only(need), j.filter
@@ -204,7 +204,7 @@ func (j *join) expand(w *Worker, b *vector.Batch, m *vector.Matches, pairs int64
 	return err
 }
 
-// cut returns, in the memory of positions, where each batch of so many pairs begins.
+// cut returns, in the memory of positions, where each batch of size pairs begins.
 func cut(positions []position, m *vector.Matches, size int32) []position {
 	positions = positions[:0]
 	var next int32

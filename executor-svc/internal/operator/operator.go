@@ -38,9 +38,9 @@ type Operator struct {
 	// Pattern and Expression are what it evaluates of the query, for its profile. Either may be nil.
 	Pattern    *algebrav1.Node
 	Expression *algebrav1.Expression
-	// Columns names those of its batches.
+	// Columns names the columns of its batches.
 	Columns algebra.Vars
-	// Estimate is the planner's for its rows, or 0.
+	// Estimate is the number of rows that the planner expects, or 0.
 	Estimate float64
 
 	query *Query
@@ -110,10 +110,10 @@ type Profile struct {
 	Time time.Duration
 }
 
-// Rows returns how many it has emitted.
+// Rows returns how many rows the operator has emitted.
 func (o *Operator) Rows() uint64 { return uint64(o.rows.Load()) }
 
-// Describe returns the operator's detail, cut to about so many bytes.
+// Describe returns the operator's detail, cut to about most bytes.
 func (o *Operator) Describe(most int) string {
 	if o.Detail == nil {
 		return ""

@@ -10,7 +10,7 @@ import (
 
 // Side is the right side of a join. It finds the partners that rows of the left may have.
 type Side struct {
-	// Columns names those of the partners. Any that the left has too are still to be compared.
+	// Columns names the columns of the partners. Any that the left has too are still to be compared.
 	Columns algebra.Vars
 	// match gives the partners of a batch's rows, in any number of pieces.
 	match func(w *Worker, left *vector.Batch, found func(*vector.Matches) error) error
@@ -49,7 +49,7 @@ type PairingOptions struct {
 	Overlap algebra.Vars
 }
 
-// Pairing returns one whose pairs have those of some needed variables that either side has.
+// Pairing returns a pairing whose pairs have the variables in need that either side has.
 func (q *Query) Pairing(left algebra.Vars, right Side, need algebra.Vars, options PairingOptions) *Pairing {
 	both := func(names algebra.Vars) [][2]int {
 		pairs, rights := make([][2]int, len(names)), Places(names, right.Columns)
@@ -138,7 +138,7 @@ type position struct {
 	passed int32
 }
 
-// list sets s.lefts and s.rights to so many pairs from a position on, or to all that are left, and returns the next.
+// list sets s.lefts and s.rights to up to most pairs from a position on, and returns the position after them.
 func (s *pairingState) list(m *vector.Matches, at position, most int) position {
 	lefts, rights, n := vector.Resize(s.lefts, most+1), vector.Resize(s.rights, most+1), 0
 	for ; at.row < len(m.Start) && n < most; at = (position{row: at.row + 1}) {

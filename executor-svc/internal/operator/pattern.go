@@ -16,7 +16,7 @@ type Pattern struct {
 	// the graphs then matches once.
 	Constants index.Quad
 	Variables [4]string
-	// Graphs has those that may match, and Named leaves the default graph out of them.
+	// Graphs has the graphs that may match, and Named leaves the default graph out of them.
 	Graphs index.Graphs
 	Named  bool
 	// Parts is whether it is a pattern on the layer index.Parts, and not on the one that the query reads.
@@ -75,7 +75,7 @@ func (p *Pattern) layerOf(reader index.Reader) index.Reader {
 	return reader
 }
 
-// orders returns those in which the pattern's quads are kept.
+// orders returns the orders in which the pattern's quads are kept.
 func (p *Pattern) orders() []index.Order {
 	if p.Parts {
 		return index.Parts.Orders()
@@ -92,7 +92,7 @@ func (p *Pattern) merges() bool {
 	return p.Variables[index.Graph] == "" && (p.Graphs.All || len(p.Graphs.IDs) > 1)
 }
 
-// variables returns those of the pattern, each once.
+// variables returns the pattern's variables, each once.
 func (p *Pattern) variables() algebra.Vars {
 	return slices.DeleteFunc(algebra.Vars{}.With(p.Variables[:]...), func(name string) bool { return name == "" })
 }
@@ -122,7 +122,7 @@ func (p *Pattern) sortedBy(order index.Order) algebra.Vars {
 // stretch is the keys from low up to, and without, high.
 type stretch struct{ low, high index.Key }
 
-// under returns the stretch of the keys that have so many ids of a prefix, and then one in a range.
+// under returns the stretch of the keys that begin with length ids of prefix, followed by an id in next.
 func under(prefix index.Key, length int, next value.Range) stretch {
 	s := stretch{prefix, prefix}
 	if length == len(prefix) {
@@ -135,7 +135,7 @@ func under(prefix index.Key, length int, next value.Range) stretch {
 
 var anyID = value.Range{Low: value.None, High: value.Max}
 
-// stretches returns, in order, those of an index that hold all the matches.
+// stretches returns, in order, the stretches of an index that hold all the matches.
 func (p *Pattern) stretches(order index.Order) []stretch {
 	var all []stretch
 	var add func(prefix index.Key, length int)
@@ -180,7 +180,7 @@ func (s stretch) blocks(fences []index.Fence) (first, last int) {
 	return first, last
 }
 
-// rows returns those of a block that lie in s.
+// rows returns the rows of a block that lie in s.
 func (s stretch) rows(b *index.Block) (start, end int) {
 	return firstFrom(b, s.low), firstFrom(b, s.high)
 }

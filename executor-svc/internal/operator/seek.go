@@ -12,8 +12,8 @@ type seeker struct {
 	pattern *Pattern
 	order   index.Order
 	index   index.Index
-	// A key's prefix has so many ids. The first few are constants, and so are those for which sources has -1. For the
-	// others it has the column of the key.
+	// length is the number of ids in a key's prefix. The first leading ones are constants, and so are those for which
+	// sources has -1. For the others it has the column of the key.
 	length, leading int
 	constants       index.Key
 	sources         [4]int
@@ -83,7 +83,7 @@ func (s *seeker) bound(keys *vector.Batch, row int, rest value.ID) index.Key {
 	return key
 }
 
-// A seek fetches so many blocks at once, and hands on its matches when it has so many.
+// A seek fetches up to blocksAtOnce blocks together, and hands on its matches when it has matchesAtOnce.
 const blocksAtOnce, matchesAtOnce = 512, 1 << 16
 
 // seek finds the matches for the rows of a batch that has a column for each of s.keys. It returns how many it read.

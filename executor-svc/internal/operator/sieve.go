@@ -9,8 +9,8 @@ import (
 
 // sieve drops the keys of a stretch that do not match after all.
 type sieve struct {
-	// constants has those that the stretch does not ensure, by column. Repeated has the pairs of columns
-	// with the same variable.
+	// constants has, by column, the constants that the stretch does not ensure. Repeated has the pairs of columns with the
+	// same variable.
 	constants index.Key
 	repeated  [][2]int
 	graph     int
@@ -23,7 +23,7 @@ type sieve struct {
 	kept []int32
 }
 
-// sieve returns one for the keys of an order whose first so many columns are known to match.
+// sieve returns a sieve for the keys of an order whose first known columns match already.
 func (p *Pattern) sieve(order index.Order, known int) sieve {
 	s := sieve{graphs: p.Graphs, named: p.Named && order != index.GPSO, merges: p.merges() && order != index.GPSO}
 	for c, place := range order.Places() {
@@ -64,7 +64,7 @@ func (s *sieve) keepsAll(b *index.Block, start, end int) bool {
 	return graphs == value.None
 }
 
-// keep returns those of some rows that match. Calls must follow the order of the keys.
+// keep returns the rows from start up to end that match. Calls must follow the order of the keys.
 func (s *sieve) keep(b *index.Block, start, end int) []int32 {
 	s.kept = s.kept[:0]
 	for row := start; row < end; row++ {

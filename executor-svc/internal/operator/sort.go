@@ -50,8 +50,8 @@ type ranked struct {
 	id     value.ID
 }
 
-// Sort emits some columns of its input in order. Only the first so many rows are needed, which may be NoLimit. It keeps
-// a cutoff up to date, if it is given one, and must then be run only once.
+// Sort emits some columns of its input in order. Only the first limit rows are needed, which may be NoLimit. It keeps a
+// cutoff up to date, if it is given one, and must then be run only once.
 func (q *Query) Sort(input *Operator, keys []SortKey, columns algebra.Vars, limit uint64, cutoff *Cutoff) *Operator {
 	const bytesPerRow = 1 << 10
 	o := q.newOperator("Sort", columns, input)
@@ -172,7 +172,7 @@ func (state *sortState) flush(all *records) error {
 	return err
 }
 
-// candidates returns those of some rows whose first key is not behind the bound's.
+// candidates returns the rows from start up to end whose first key is not behind the bound's.
 func (s *sorting) candidates(state *sortState, first *expr.Values, start, end int) []int32 {
 	rows, descending := state.rows[:0], s.keys[0].Descending
 	if state.bound == nil {

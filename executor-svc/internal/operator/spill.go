@@ -24,7 +24,7 @@ type records struct {
 // recordOverhead is what the sorter needs for a record beside its bytes.
 const recordOverhead = 40
 
-// add adds so many records, each of which a function appends to a buffer.
+// add adds n records, each of which appendRecord appends to a buffer.
 func (r *records) add(n int, appendRecord func(out []byte, i int) []byte) error {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()

@@ -10,7 +10,7 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/vector"
 )
 
-// evenly returns up to so many of some items, spread over them.
+// evenly returns up to most of the items, evenly spaced.
 func evenly[T any](items []T, most int) []T {
 	if len(items) <= most {
 		return items
@@ -125,8 +125,8 @@ func (p *Pattern) Spread(ctx context.Context, reader index.Reader, order index.O
 	return Spread{Distinct: max(1, changes*scale), MaxDegree: max(1, longest), Popularity: max(1, squares/max(1, rows, read)), Ranked: ranked > 0.9*read}, nil
 }
 
-// Sample returns about so many matches of a pattern, drawn from blocks all over its stretches, with all its variables.
-// The same data gives the same rows.
+// Sample returns about the given number of a pattern's matches, drawn from blocks all over its stretches, with all its
+// variables. The same data gives the same rows.
 func (p *Pattern) Sample(ctx context.Context, reader index.Reader, rows int) (*Table, error) {
 	const sampledBlocks = 64
 	a := p.access(reader, "")

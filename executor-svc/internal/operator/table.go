@@ -26,7 +26,7 @@ func NewTable(variables algebra.Vars, account *memory.Account) *Table {
 	return t
 }
 
-// Grow makes room for so many rows in all.
+// Grow makes room for the given number of rows in all.
 func (t *Table) Grow(rows int) error {
 	if rows <= t.room {
 		return nil
@@ -84,8 +84,8 @@ func emitInBatches(w *Worker, rows *vector.Batch, views PerWorker[vector.Batch],
 	})
 }
 
-// Rebatch emits its input in batches of so many rows, or of as many as one budget allows, for a consumer that pays much
-// for each batch. One worker does all.
+// Rebatch emits its input in batches of the given size, or as large as one budget allows, for a consumer that pays much for
+// each batch. One worker does all.
 func (q *Query) Rebatch(input *Operator, rows int) *Operator {
 	o := q.newOperator("Rebatch", input.Columns, input)
 	rows = int(min(int64(rows), q.Budget/vector.Bytes(4, max(1, len(o.Columns)))))

@@ -29,7 +29,7 @@ type mode struct {
 	ordered, nested bool
 }
 
-// in runs something in a mode.
+// in runs do with the worker in mode m.
 func (w *Worker) in(m mode, do func() error) error {
 	outer := w.mode
 	w.mode = m
@@ -70,8 +70,8 @@ type team struct {
 // shortQuery is the time within which a query is not worth waking another core for.
 const shortQuery = 150 * time.Microsecond
 
-// parallel does so many morsels of work, in order if the worker is alone. The first is always its own, so that what a
-// pipeline builds at its first batch can use all cores, and a query that needs few rows wakes none.
+// parallel calls do for each morsel, in order if the worker is alone. The first is always its own, so that what a pipeline
+// builds at its first batch can use all cores, and a query that needs few rows wakes none.
 func (w *Worker) parallel(morsels int, do func(w *Worker, morsel int) error) error {
 	if morsels < 2 || w.alone() {
 		for i := range morsels {
@@ -142,7 +142,7 @@ func (t *team) recruit(leader *Worker, step func(*Worker) bool) bool {
 // PerWorker has a T for each worker of a query.
 type PerWorker[T any] []*T
 
-// NewPerWorker returns one that makes each T when it is first used.
+// NewPerWorker returns a PerWorker that makes each T when it is first used.
 func NewPerWorker[T any](q *Query) PerWorker[T] { return make(PerWorker[T], q.Workers) }
 
 // Of returns a worker's own.

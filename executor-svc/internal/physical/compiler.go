@@ -38,8 +38,8 @@ type Compiler struct {
 	mutex sync.Mutex
 }
 
-// Compile returns the operator that has exactly some columns of a plan's solutions. With limitHint, its consumer is likely to
-// stop early.
+// Compile returns an operator that emits exactly the given columns of a plan's solutions. With limitHint, its consumer is
+// likely to stop early.
 func (c *Compiler) Compile(n *algebrav1.Node, columns algebra.Vars, limitHint bool) *operator.Operator {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
@@ -70,7 +70,7 @@ type demand struct {
 	sorted string
 	// limitHint is set if the consumer is likely to stop early.
 	limitHint bool
-	// cutoff is that of a top-k to which the solutions go one by one.
+	// cutoff belongs to a top-k to which the solutions go one by one.
 	cutoff *operator.Cutoff
 }
 
@@ -197,7 +197,7 @@ func eachKeyAlone(n *algebrav1.Node) bool {
 	return n.GetSlice() != nil || n.GetGroup() != nil && len(n.GetGroup().GetKeys()) == 0
 }
 
-// seedable returns those of some variables that may be bound before a node's own operator runs, and not only be compared
+// seedable returns the variables among vars that may be bound before a node's own operator runs, and not only be compared
 // afterwards. In { ?a :p ?b FILTER(!BOUND(?c)) } the filter must not see a ?c from outside, unless that is fixed.
 func seedable(n *algebrav1.Node, vars, fixed algebra.Vars) algebra.Vars {
 	inputs := algebra.Inputs(n)

@@ -96,7 +96,7 @@ func (c *Compiler) slice(op *algebrav1.Slice, s seed, d demand) plan {
 	return plan{c.Query.Slice(p.Operator, op.GetOffset(), limit), p.certain}
 }
 
-// ordered returns the way to compile the input of a Slice, which needs so many rows and keeps their order.
+// ordered returns the way to compile the input of a Slice, which takes the first needed rows and keeps their order.
 func (c *Compiler) ordered(needed uint64) compileFunc {
 	return func(n *algebrav1.Node, s seed, d demand) plan {
 		switch {

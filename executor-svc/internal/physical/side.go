@@ -71,7 +71,7 @@ func (c *Compiler) pairing(left, certain algebra.Vars, right operand) *operator.
 	return c.Query.Pairing(left, side, right.need, options)
 }
 
-// matched returns those of some keys that a side for them compares itself, whichever kind it is.
+// matched returns the keys that a side compares itself, whichever kind of side it is.
 func (x *sideCompiler) matched(keys algebra.Vars) algebra.Vars {
 	switch n := x.pattern; {
 	case n.GetTriple() != nil && len(keys) > 0 && !x.Pattern(n.GetTriple()).Covers(keys), n.GetService() != nil:
@@ -82,7 +82,7 @@ func (x *sideCompiler) matched(keys algebra.Vars) algebra.Vars {
 	return x.seeds(keys)
 }
 
-// seeds returns those of some keys from which a nested plan can start.
+// seeds returns the keys from which a nested plan can start.
 func (x *sideCompiler) seeds(keys algebra.Vars) algebra.Vars {
 	if path := x.pattern.GetPath(); path != nil {
 		if subject := path.GetSubject().GetVariable(); keys.Has(subject) && subject != path.GetObject().GetVariable() {

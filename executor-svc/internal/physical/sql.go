@@ -24,7 +24,7 @@ type SQL struct {
 	Database Database
 	// Ordered is whether they run in the plan's order.
 	Ordered bool
-	// Spread returns how a pattern's matches, which are about so many, are spread over the terms in a place.
+	// Spread returns how a pattern's matches, whose number is about rows, are spread over the terms in a place.
 	Spread func(p *operator.Pattern, place index.Place, rows float64) (operator.Spread, error)
 	// Record, if it is set, is told of each statement that is written. With Dry, that is when it is compiled.
 	Record func(sql string)

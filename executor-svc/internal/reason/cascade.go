@@ -26,7 +26,7 @@ type cascade struct {
 	draining bool
 }
 
-// newCascade returns one that follows the direct rules. It must be closed.
+// newCascade returns a cascade that follows the direct rules. It must be closed.
 func (r *run) newCascade(settle func([]index.Quad) ([]index.Quad, error)) *cascade {
 	c := &cascade{run: r, settle: settle, seeds: vector.MaxRows, seen: map[index.Quad]struct{}{}, held: memory.Reservation{Account: r.now.query.Account}}
 	c.follow = func(facts []index.Quad) error { return c.fire(c.joiner(nil, nil), facts, direct) }
@@ -76,7 +76,7 @@ func (c *cascade) drain() error {
 	return nil
 }
 
-// joiner returns one whose conclusions go to the cascade.
+// joiner returns a joiner whose conclusions go to the cascade.
 func (c *cascade) joiner(early, late source) *joiner {
 	return &joiner{early: early, late: late, emit: func(p *plan, r row) error { return c.add(r.fact(p.head)) }}
 }

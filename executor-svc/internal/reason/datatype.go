@@ -80,7 +80,7 @@ func differ(a, b rdf.Term) bool {
 	return space == rdf.XSDString && a.Value() != b.Value()
 }
 
-// terms returns those of some ids.
+// terms returns the terms of ids.
 func (s state) terms(ids ...value.ID) ([]rdf.Term, error) {
 	terms := make([]rdf.Term, len(ids))
 	for i, id := range ids {

@@ -14,7 +14,7 @@ func (r *run) admit(facts []index.Quad) error {
 	return r.stage(facts, index.Writer.Add)
 }
 
-// derive stages those of some conclusions that are new, and returns them.
+// derive stages the conclusions that are new, and returns them.
 func (r *run) derive(facts []index.Quad) ([]index.Quad, error) {
 	_, facts, err := split(facts, r.now.stored)
 	if err != nil {

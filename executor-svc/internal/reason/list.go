@@ -50,7 +50,7 @@ func (s state) readLists(heads []node) (lists, error) {
 	return l, nil
 }
 
-// members returns those of a list, unless it forks, breaks off or runs in a circle.
+// members returns the members of a list, unless it forks, breaks off or runs in a circle.
 func (l lists) members(head node) (members []value.ID, ok bool) {
 	seen := map[node]bool{}
 	for n := head; n.id != l.end; n.id = l.cells[n].rest {

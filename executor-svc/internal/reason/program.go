@@ -60,7 +60,7 @@ const (
 	kinds
 )
 
-// kind returns that of the rule's forward triggers.
+// kind returns the kind of the rule's forward triggers.
 func (r *rule) kind() kind {
 	switch {
 	case r.transitive:
@@ -81,7 +81,7 @@ type program struct {
 	any         *triggers
 }
 
-// triggers is those of one predicate.
+// triggers is the triggers of one predicate.
 type triggers struct {
 	all      [kinds][]trigger
 	byObject map[value.ID]*triggers
@@ -137,7 +137,7 @@ func (p *program) match(found []trigger, k kind, fact index.Quad) []trigger {
 	return found
 }
 
-// split returns those of the program's rules that another has too, and the rest.
+// split returns the program's rules that other has too, and the rest.
 func (p *program) split(other *program) (both, only []*rule) {
 	if p == nil {
 		return nil, nil

@@ -9,8 +9,9 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 )
 
-// retract deletes and rederives after so many quads have gone since a mark, and returns the mark between the two. It gives up
-// with errDear when it has taken about as long as a new closure would, as it may in a long chain, or if most of the data has gone.
+// retract deletes and rederives after removals quads have gone since a mark, and returns the mark between the two phases.
+// It gives up with errDear when it has taken about as long as a new closure would, as it may in a long chain, or if most of
+// the data has gone.
 func (r *run) retract(since index.Mark, removals int64) (deleted index.Mark, err error) {
 	const stepsPerFact, fewRemovals = 15, 100
 	start := r.writer.Mark()
@@ -69,7 +70,7 @@ func (c *cascade) dropRules(on state) error {
 	return c.fireWhole(gone, on)
 }
 
-// doubt stages the removal of those of some facts that are there and are not known to hold, and returns them.
+// doubt stages the removal of the facts that are stored and are not known to hold, and returns them.
 func (r *run) doubt(facts []index.Quad) ([]index.Quad, error) {
 	facts, _, err := split(facts, r.now.stored)
 	if err != nil {
@@ -134,7 +135,7 @@ func (r *run) grounded(place index.Place) source {
 	}
 }
 
-// rederive stages those of the facts that have gone since a mark which follow from the remaining ones.
+// rederive stages the facts that have gone since a mark but still follow from the remaining ones.
 func (r *run) rederive(since index.Mark) error {
 	c := r.newCascade(r.derive)
 	defer c.close()

@@ -141,7 +141,7 @@ func chain(length int) string {
 	return fmt.Sprintf("%s?x%d ?m%d ?end", &links, length-1, length)
 }
 
-// repeat writes some atoms so many times, with the numbers from 1 in place of #.
+// repeat writes atoms the given number of times, with the numbers from 1 in place of #.
 func repeat(times int, atoms string) string {
 	all := make([]string, times)
 	for i := range all {
@@ -150,7 +150,7 @@ func repeat(times int, atoms string) string {
 	return strings.Join(all, ", ")
 }
 
-// rules returns those that a setting asks for.
+// rules returns the rules that a setting asks for.
 func (s *Setting) rules() []*spec {
 	switch {
 	case s.Profile == RDFS:

@@ -231,7 +231,7 @@ func (r *run) stage(facts []index.Quad, how change) error {
 func (r *run) inClosure(q index.Quad) bool  { return r.now.layerOf(q) == index.Closure }
 func (r *run) inPremises(q index.Quad) bool { return !r.inClosure(q) }
 
-// mirror adds to Closure, or removes from it, those of some asserted quads that it has only because they are asserted.
+// mirror adds asserted quads to Closure or removes them from it, where it has them only because they are asserted.
 func (r *run) mirror(quads []index.Quad, how change) error {
 	return r.stageIn(index.Closure, quads, how, func(q index.Quad) bool { return q[index.Graph] != shared && r.now.hidden(q) })
 }

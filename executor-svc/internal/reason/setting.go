@@ -105,7 +105,7 @@ func Layer(ctx context.Context, reader index.Reader) (index.Layer, error) {
 	return index.Closure, nil
 }
 
-// limit returns the most inferred quads that so many asserted ones may have.
+// limit returns the most inferred quads that are allowed for a number of asserted ones.
 func (s *Setting) limit(asserted int64) int64 {
 	const least, factor = 10_000_000, 10
 	if s.MaxInferred > 0 {

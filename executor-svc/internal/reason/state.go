@@ -40,7 +40,7 @@ type effort struct {
 
 var errDear = errors.New("it is less work to make the closure anew")
 
-// newQuery returns one for a single worker. Each join has its own, since its consumer may begin another.
+// newQuery returns a query with a single worker. Each join has its own, since its consumer may begin another.
 func (s state) newQuery(reader index.Reader) *operator.Query {
 	q := s.query
 	return &operator.Query{Ctx: q.Ctx, Reader: reader, Env: q.Env, Account: q.Account, Budget: q.Budget, TempDir: q.TempDir, Cores: q.Cores, Workers: 1}
@@ -136,7 +136,7 @@ func in(graph value.ID, q index.Quad) index.Quad {
 	return q
 }
 
-// split returns those of some facts that a source has, and the others.
+// split returns the facts that a source has, and the others.
 func split(facts []index.Quad, from source) (found, others []index.Quad, err error) {
 	if len(facts) == 0 {
 		return nil, nil, nil

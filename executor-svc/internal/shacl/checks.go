@@ -15,7 +15,7 @@ import (
 // check is how a constraint is validated for a set of focus nodes.
 type check func(v *validation, in *valueNodes) ([]failure, error)
 
-// valueNodes is those of a shape for a set of focus nodes.
+// valueNodes is the value nodes of a shape for a set of focus nodes.
 type valueNodes struct {
 	focus []value.ID
 	links []link

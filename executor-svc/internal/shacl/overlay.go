@@ -22,7 +22,7 @@ type overlay struct {
 	indexes [index.Orders]overlaid
 }
 
-// firstSerial is that of an overlay's first term, and far above any in the dictionary.
+// firstSerial is the serial of an overlay's first term, far above any in the dictionary.
 const firstSerial = 1<<value.SerialBits - 1<<32
 
 // overlayBytes is about what a triple takes in an overlay, without the text of its terms.

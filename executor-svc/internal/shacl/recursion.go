@@ -84,7 +84,7 @@ type recursion struct {
 	putOff agenda
 }
 
-// claim is that a node conforms to a shape.
+// claim says that a node conforms to a shape.
 type claim struct {
 	shape *shape
 	node  value.ID

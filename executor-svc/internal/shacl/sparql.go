@@ -30,7 +30,8 @@ const (
 	currentShapeVariable = "currentShape"
 )
 
-// query is that of a SPARQL-based constraint, validator or target, with all that is the same for every focus node put in.
+// query is the query of a SPARQL-based constraint, validator or target, with all that is the same for every focus node put
+// in.
 type query struct {
 	shape     *shape
 	root      *algebrav1.Node

@@ -90,7 +90,7 @@ func (s *Snapshot) sortNamed(ctx context.Context, graphs *algebrav1.Graphs, sort
 
 type dumper struct {
 	snapshot *Snapshot
-	// quads has those that are not yet in the batch.
+	// quads has the quads that are not yet in the batch.
 	quads []index.Quad
 	batch rows.Builder
 	send  func(*algebrav1.Rows) error

@@ -38,15 +38,15 @@ type Snapshot struct {
 	streamer *db.Streamer
 }
 
-// Token returns that of the last commit that the snapshot has.
+// Token returns the token of the last commit that the snapshot has.
 func (s *Snapshot) Token() string { return s.state.Token() }
 
-// ShortTerms is that of snapshot.Reader.
+// ShortTerms is [snapshot.Reader.ShortTerms].
 func (s *Snapshot) ShortTerms(ctx context.Context, ids []value.ID, out []rdf.Term) error {
 	return s.whole.ShortTerms(ctx, ids, out)
 }
 
-// scan visits the quads of those of some named graphs that the caller sees. It adds nothing to the cache.
+// scan visits the quads of the named graphs, as far as the caller may see them. It adds nothing to the cache.
 func (s *Snapshot) scan(ctx context.Context, named write.Graphs, visit func(index.Quad) error) error {
 	if named.Among = s.graphs; s.graphs != nil && !s.graphs.Has(named.Named) {
 		named.Named = value.None

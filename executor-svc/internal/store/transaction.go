@@ -9,7 +9,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
-// Transaction is one that stays open between its steps.
+// Transaction is a transaction that stays open between its steps.
 type Transaction struct {
 	*write.Open
 	repository *Repository

@@ -57,7 +57,7 @@ func (h *heap) add(term rdf.Term) (value.ID, error) {
 	return id, nil
 }
 
-// roomFor returns the chunk to which so many bytes can be added, or nil if they belong in the file.
+// roomFor returns the chunk to which size bytes can be added, or nil if they belong in the file.
 func (h *heap) roomFor(size int) *chunk {
 	if h.file != nil {
 		return nil

@@ -61,7 +61,7 @@ func Remove(ctx context.Context, writer index.Writer, iri string) error {
 	return eachQuad(ctx, postings.Reader(), index.PSOG, iri, postings, func(quads []index.Quad) error { return postings.Remove(ctx, quads) })
 }
 
-// eachQuad visits those of a predicate in batches, and applies what that has staged in a writer.
+// eachQuad visits the quads of a predicate in batches, and then applies what visit has staged in a writer.
 func eachQuad(ctx context.Context, reader index.Reader, order index.Order, iri string, staged index.Writer, visit func([]index.Quad) error) error {
 	ids, err := idsOf(ctx, reader, []string{iri})
 	if err != nil || len(ids) == 0 {
@@ -82,7 +82,7 @@ func eachQuad(ctx context.Context, reader index.Reader, order index.Order, iri s
 	return err
 }
 
-// idsOf returns the ids of those of some predicates that the dictionary has.
+// idsOf returns the ids of the predicates that the dictionary has.
 func idsOf(ctx context.Context, reader index.Reader, iris []string) ([]value.ID, error) {
 	terms, ids := make([]rdf.Term, len(iris)), make([]value.ID, len(iris))
 	for i, iri := range iris {
@@ -135,7 +135,7 @@ func literalsIn(quads []index.Quad) (literals []index.Quad) {
 	return slices.Compact(literals)
 }
 
-// eachPosting stages those of some quads.
+// eachPosting stages the postings for the literals of some quads.
 func eachPosting(ctx context.Context, reader index.Reader, quads []index.Quad, stage func(context.Context, []index.Quad) error) error {
 	var ids []value.ID
 	var postings []index.Quad

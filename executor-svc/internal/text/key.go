@@ -75,7 +75,7 @@ func brevity(class int) float64 {
 	return (k + 1) / (1 + k*(1-b+b*float64(words)/average))
 }
 
-// keys returns those of the words that a term matches, and whether no other word has one of them.
+// keys returns the keys of the words that a term matches, and whether no other word has one of them.
 func (t term) keys() (keys value.Range, exact bool) {
 	ascii := utf8.RuneCountInString(t.word) == len(t.word)
 	if !t.prefix {

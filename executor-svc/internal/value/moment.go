@@ -97,7 +97,7 @@ func Moment(m xsd.Moment) ID {
 // IsMoment reports whether the id is an inline date or dateTime.
 func (id ID) IsMoment() bool { return id >= ID(TagDate)<<payloadBits }
 
-// number reads so many digits at a place in text. Anything else there gives a number that prints differently.
+// number reads a fixed number of digits at a place in text. Anything else there gives a number that prints differently.
 func number(text string, at, digits int) (n int) {
 	for _, c := range []byte(text[at : at+digits]) {
 		n = n*10 + int(c-'0')%10
@@ -159,7 +159,7 @@ func parseDateTime(text string) ID {
 	return TagDateTime.signed(milliseconds, clockBits, zone<<2|places)
 }
 
-// appendDigits prints the last so many digits of n.
+// appendDigits prints the given number of n's last digits.
 func appendDigits(out []byte, n, digits int) []byte {
 	for i := digits - 1; i >= 0; i-- {
 		out = append(out, '0'+byte(int64(n)/powersOfTen[i]%10))

@@ -85,7 +85,7 @@ func shortest(n xsd.Number) (digits int64, places int, ok bool) {
 	return digits, int(scale), ok
 }
 
-// decimal returns the id of digits / 10^places, spelt with so many places, or None if it is too large to be inline.
+// decimal returns the id of digits / 10^places, spelt with that number of places, or None if it is too large to be inline.
 func decimal(digits int64, places int) ID {
 	if max(digits, -digits) >= powersOfTen[18-DecimalScale+places] {
 		return None
@@ -166,7 +166,7 @@ func parseFixed(text string) (digits int64, places int, ok bool) {
 	return digits, len(fraction), err == nil && digits != math.MinInt64
 }
 
-// appendFixed prints n / 10^scale with so many places, which must be enough for it.
+// appendFixed prints n / 10^scale with the given number of places, which must be enough for it.
 func appendFixed(out []byte, n int64, scale, places int) []byte {
 	if scale == 0 && places == 0 {
 		return strconv.AppendInt(out, n, 10)

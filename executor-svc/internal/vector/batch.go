@@ -98,7 +98,7 @@ func (b *Batch) Column(c int) []value.ID {
 	return make([]value.ID, b.Len)
 }
 
-// Bytes returns the memory that so many rows of a width take.
+// Bytes returns the memory that a table of rows times width ids takes.
 func Bytes(rows, width int) int64 { return 8 * int64(rows) * int64(width) }
 
 // compareRows compares two rows by some columns.

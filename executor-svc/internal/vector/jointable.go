@@ -15,7 +15,7 @@ type Matches struct {
 	Whole bool
 }
 
-// Reset gives each of so many rows no match.
+// Reset makes m the matches of a number of rows, none of which has a match.
 func (m *Matches) Reset(rows int) {
 	m.Start, m.End = Resize(m.Start, rows), Resize(m.End, rows)
 	clear(m.Start)

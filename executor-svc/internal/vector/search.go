@@ -36,7 +36,7 @@ func Gallop(column []value.ID, low, high int, id value.ID) int {
 	return high
 }
 
-// Interpolate is LowerBound for a column that has about so many rows for each id, and low below high. In a column that is
+// Interpolate is LowerBound for a column that has about density rows for each id, and low below high. In a column that is
 // not in the processor's cache, it touches a line or two where a binary search would wait for many.
 func Interpolate(column []value.ID, low, high int, id value.ID, density float64) int {
 	if column[low] >= id {

@@ -55,7 +55,7 @@ type grant struct {
 	name string
 	// stored is nil for a key from a flag.
 	stored *rosiev1.Key
-	// need is that with which the caller was admitted.
+	// need is the rule under which the caller was admitted.
 	need Need
 }
 

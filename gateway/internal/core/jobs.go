@@ -44,7 +44,7 @@ type job struct {
 	timeout time.Duration
 	// summary is set by a query that ran to its end.
 	summary *rosiev1.QuerySummary
-	// waits is the executor's latest report of them.
+	// waits is the executor's latest report of what the job has waited for.
 	waits []*rosiev1.Wait
 	// warnings are the parser's. Other jobs may share them.
 	warnings []*rosiev1.Warning

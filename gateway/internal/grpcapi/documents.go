@@ -34,7 +34,7 @@ type upload struct {
 	boundary *rosiev1.LoadRequest
 	// replaced is the IRI of the named graph that the load replaces, if it does.
 	replaced string
-	// guard is that of the LoadCommit.
+	// guard comes from the LoadCommit.
 	guard core.Guard
 }
 

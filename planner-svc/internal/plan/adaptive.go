@@ -175,7 +175,7 @@ func (x *search) run(start *state, need algebra.Vars) (prefix *algebrav1.Node, p
 const (
 	// overrun is how many times its estimate a step may give before it is given up.
 	overrun = 8
-	// harmless is how many rows it may give beyond that, for so many cost less than to start again.
+	// harmless is how many rows it may give beyond that, since those cost less than starting again.
 	harmless = 100_000
 	// maxAttempts is how many steps of a sequence may be given up.
 	maxAttempts = 3

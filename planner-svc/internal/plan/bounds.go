@@ -166,7 +166,7 @@ func (p paper) size(n *algebrav1.Node) bounds {
 	return size
 }
 
-// groups returns how many a Group makes of so many rows, by the distinct terms of its keys in the patterns.
+// groups returns how many groups a Group makes of its input's rows, by the distinct terms of its keys in the patterns.
 func (p *planner) groups(n *algebrav1.Node, rows float64) float64 {
 	product := 1.0
 	for _, key := range n.GetGroup().GetKeys() {

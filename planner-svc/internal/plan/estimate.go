@@ -17,7 +17,7 @@ type state struct {
 	rows float64
 	// upper bounds the rows, as far as the statistics have seen the commonest terms.
 	upper float64
-	// cost is that of computing them.
+	// cost is the cost of computing them.
 	cost float64
 	// vars is by the number of the variable.
 	vars []variable
@@ -46,7 +46,7 @@ func (s *state) rowCost() float64 { return cost.Row * (1 + float64(min(s.width, 
 
 // variable is what is expected of one variable in a prefix.
 type variable struct {
-	// distinct is the number of its terms, or 0 if it is unbound. They are drawn from so many as domain says.
+	// distinct is the number of its terms, or 0 if it is unbound. Domain is the size of the set that they are drawn from.
 	distinct, domain float64
 	// star has a bit for each of the first 64 patterns that has it for a subject and is in the prefix.
 	star    uint64
@@ -134,7 +134,7 @@ func (a *adaptive) equalityEffect(n *algebrav1.Node, key *valueKey, s *state) ef
 	return e
 }
 
-// combinations returns the expected number of distinct tuples of those of some variables that are bound.
+// combinations returns the expected number of distinct tuples of the bound variables among vars.
 func (a *adaptive) combinations(vars algebra.Vars, s *state) float64 {
 	product := 1.0
 	for _, name := range vars {
@@ -168,7 +168,8 @@ func (a *adaptive) joinEffect(n *algebrav1.Node, s *state) effect {
 	return a.operandEffect(n, s)
 }
 
-// patternEffect estimates a join with a triple pattern by containment: the fewer distinct terms are among the more.
+// patternEffect estimates a join with a triple pattern by containment: the terms of the side with fewer distinct ones are
+// taken to be among those of the other.
 func (a *adaptive) patternEffect(n *algebrav1.Node, s *state) effect {
 	figures, numbers := a.figures(n), a.places[n.GetPattern()]
 	rows := figures.GetRows()
@@ -276,7 +277,7 @@ func (a *adaptive) seedOf(shared algebra.Vars, s *state) *state {
 type operandKey struct {
 	node   *algebrav1.Node
 	shared string
-	// magnitude is that of the number of tuples.
+	// magnitude is the order of magnitude of the number of tuples.
 	magnitude int
 }
 
@@ -346,7 +347,7 @@ func (a *adaptive) outcomeOf(n *algebrav1.Node, shared algebra.Vars, seed *state
 	return out
 }
 
-// after returns the state after an item with an effect that leaves so many rows.
+// after returns the state after an item, given its effect and the number of rows that it leaves.
 func (a *adaptive) after(s *state, it *item, e effect, rows float64) *state {
 	next := &state{
 		rows: rows, upper: max(rows, min(huge, s.upper*e.maxFanOut)), cost: s.cost + e.cost,

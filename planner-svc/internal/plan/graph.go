@@ -30,7 +30,7 @@ type vertex struct {
 	// node is a pattern's, and weight its estimated number of matches.
 	node   *algebrav1.Node
 	weight float64
-	// item is that of an OPT, a FILTER or the like.
+	// item is set for an OPT, a FILTER or the like.
 	item     *item
 	parent   *vertex
 	children []*vertex

@@ -8,7 +8,8 @@ import (
 // The loop reaches inside OPTIONAL, UNION, MINUS, EXISTS and subqueries by making such an operand a query of its own, with
 // its own samples and checkpoints. One that depends on the solutions before it starts from a table of their keys.
 
-// costlyOperand returns the place of the first item that is worth that, and comes no later than a checkpoint, or -1.
+// costlyOperand returns the place of the first item that is worth a query of its own and comes no later than a checkpoint,
+// or -1.
 func (x *search) costlyOperand(path []*state, checkpoint int) int {
 	if len(path) == 0 || x.share(path[len(path)-1]) < 0.2 {
 		return -1

@@ -52,7 +52,7 @@ type context struct {
 	top       top
 }
 
-// top says that only so many solutions are wanted, the first by the value of a variable.
+// top is a top-k: only some first solutions are wanted, by the value of a variable.
 type top struct {
 	variable string
 	rows     uint64

@@ -21,7 +21,7 @@ const (
 	probeShare = 0.3
 	// maxProbedItems bounds the probes for one choice by the items in them all, for each takes a search too.
 	maxProbedItems = 100
-	// A sample has between so many rows.
+	// The least and the most rows of a sample.
 	minSample, maxSample = 128, 1024
 	// trustedMatches is how many rows a stage has to give for its estimate to be relied on.
 	trustedMatches = 16
@@ -73,10 +73,10 @@ func (x *search) choose(prefix *algebrav1.Node, start *state, rest []*item) *sta
 	}
 }
 
-// stageCost is that of pushing a sample through one item.
+// stageCost is the cost of pushing a sample through one item.
 func stageCost(in, out float64) float64 { return 10 + in*sampledRowCost + out*laterCost }
 
-// sampledRowCost is that of a row in a sample, whose keys lie far apart and have to be counted.
+// sampledRowCost is the cost of a row in a sample, whose keys lie far apart and have to be counted.
 const sampledRowCost = 0.3
 
 // share returns the part of a plan that has to run to give the solutions that are wanted.

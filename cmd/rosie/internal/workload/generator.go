@@ -56,7 +56,7 @@ func (g *generator) skewed(n int) int {
 	return min(int(math.Pow(float64(n+1), g.Float64()))-1, n-1)
 }
 
-// mostly returns usual in so many cases of a hundred, and else other.
+// mostly returns usual with a chance of percent in a hundred, and else other.
 func (g *generator) mostly(percent, usual, other int) int {
 	if g.chance(percent) {
 		return usual

@@ -18,7 +18,7 @@ const (
 	firstYear  = 2000
 	years      = 25
 
-	// Each district has so many of these.
+	// How many of each kind of thing a district has.
 	generaEach  = 8
 	speciesEach = 48
 	sitesEach   = 40
@@ -105,7 +105,7 @@ func (g *generator) labels(subject string) {
 	}
 }
 
-// phrase makes up so many words, the first with a capital.
+// phrase makes up a text of the given number of words, the first with a capital.
 func (g *generator) phrase(l language, words int) string {
 	var text strings.Builder
 	for word := range words {
@@ -124,7 +124,8 @@ func (g *generator) typed(subject, predicate, text, datatype string) {
 	g.triple(subject, rdf.IRI(namespace+predicate), rdf.Typed(text, datatype))
 }
 
-// decimal writes about so many hundredths. The last digit is odd, because some stores drop a final zero from their answers.
+// decimal writes a number near hundredths/100. The last digit is odd, because some stores drop a final zero from their
+// answers.
 func (g *generator) decimal(subject, predicate string, hundredths int) {
 	g.typed(subject, predicate, strconv.FormatFloat(float64(hundredths|1)/100, 'f', 2, 64), rdf.XSDDecimal)
 }
@@ -148,12 +149,12 @@ type district struct {
 // own names a thing of this district.
 func (d district) own(kind string, i int) string { return id(kind, d.index, i) }
 
-// some picks one of the n things of a kind that each district has: of this one in so many cases of a hundred.
+// some picks one of the n things of a kind that each district has. Percent is the chance that it is in this district.
 func (d district) some(kind string, n, percent int) string {
 	return id(kind, d.mostly(percent, d.index, d.skewed(d.index+1)), d.skewed(n))
 }
 
-// several picks up to so many things, and mostly few.
+// several picks up to most things as some does, and usually few.
 func (d district) several(most int, kind string, n, percent int) []string {
 	things := make([]string, d.skewed(most+1))
 	for i := range things {

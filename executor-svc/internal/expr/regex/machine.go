@@ -38,7 +38,8 @@ func newMachine(source string) (*machine, error) {
 	return &machine{program: program, prefix: prefix[:min(len(prefix), maxPrefix)], visited: make([]uint64, len(program.Inst))}, nil
 }
 
-// find returns the positions of the first match that starts at or after from and of so many of its groups, or nil.
+// find returns the positions of the first match that starts at or after from, and of the given number of its groups, or
+// nil.
 func (m *machine) find(ctx context.Context, text string, from, groups int) ([]int, error) {
 	var match []int
 	var arrived, waiting []thread
@@ -137,7 +138,7 @@ func accepts(instruction *syntax.Inst, r rune) bool {
 	}
 }
 
-// assertionsAt returns those that hold at a place in a text.
+// assertionsAt returns the assertions that hold at a place in a text.
 func assertionsAt(text string, at int) syntax.EmptyOp {
 	before, _ := utf8.DecodeLastRuneInString(text[:at])
 	after, _ := utf8.DecodeRuneInString(text[at:])

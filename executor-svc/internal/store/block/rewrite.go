@@ -234,7 +234,7 @@ func (r *rewriter) closeRun() (err error) {
 	}
 }
 
-// store makes a block of the first so many of the run's keys, and returns the others.
+// store makes a block of the first size keys, and returns the others.
 func (r *rewriter) store(keys []index.Key, size int) ([]index.Key, error) {
 	id, err := r.sink.Store(keys[:size])
 	high := r.high(r.end - 1)

@@ -44,7 +44,7 @@ type resident[T any] struct {
 	bytes int64
 }
 
-// New returns a cache of so many bytes.
+// New returns a cache that holds up to budget bytes.
 func New[T any](budget int64) *Cache[T] { return &Cache[T]{budget: budget} }
 
 // Size returns the bytes that are in use.

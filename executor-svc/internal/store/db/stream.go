@@ -14,7 +14,7 @@ type Streamer struct {
 	DB *DB
 
 	mutex sync.Mutex
-	// session is that of the outermost stream, if one is open, with its context and its settings.
+	// session belongs to the outermost stream, if one is open, and has its context and its settings.
 	session  *Session
 	ctx      context.Context
 	settings string

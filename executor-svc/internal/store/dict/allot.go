@@ -120,7 +120,7 @@ func (a *Allotter) nextNumber(ctx context.Context, q db.Querier, f Family) (uint
 	return a.highest[tag], nil
 }
 
-// Statements returns those that record what was taken.
+// Statements returns the statements that record which ids were taken.
 func (a *Allotter) Statements() (statements []db.Statement) {
 	if len(a.newNames) > 0 {
 		names := pg.AppendByteaArrayHeader(nil, len(a.newNames))

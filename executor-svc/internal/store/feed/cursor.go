@@ -16,7 +16,7 @@ type cursor struct {
 	passed uint64
 }
 
-// token is that of the commit's write, with a suffix within the commit.
+// token returns the token of the commit's write, with a suffix if the cursor is within the commit.
 func (c cursor) token() string {
 	if c.passed == 0 {
 		return c.Token()

@@ -10,7 +10,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
-// A watcher reads so many entries at once, and stops after the one with which it has batchQuads.
+// A watcher reads up to batchEntries entries at once, and stops after the one that brings it to batchQuads.
 const batchEntries, batchQuads = 512, 20_000
 
 const startAnew = "take a new dump, and watch from its token"

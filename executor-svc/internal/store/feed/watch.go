@@ -129,7 +129,7 @@ func (w *watcher) sendCommit(ctx context.Context, terms *snapshot.Reader, e *log
 	return w.flush()
 }
 
-// add puts those of some quads that are shown into messages. The quads begin at a cursor. A full message waits for the next
+// add puts the quads that the watcher may see into messages. The quads begin at a cursor. A full message waits for the next
 // quad, as only that tells that it is not the commit's last.
 func (w *watcher) add(ctx context.Context, terms *snapshot.Reader, start cursor, quads []index.Quad, removed bool) error {
 	// To go through what it does not see may take longer than a client waits for a sign of life.

@@ -40,7 +40,7 @@ type Selection struct {
 
 // Scope is the named graphs that a caller may see.
 type Scope interface {
-	// Graphs returns those that there are so far, in ascending order. The caller must not change them.
+	// Graphs returns the graphs that are in the scope so far, in ascending order. The caller must not change them.
 	Graphs() []value.ID
 	// Hides reports whether a graph is known to be outside it. The name is "" if it is not at hand. It does no I/O.
 	Hides(graph value.ID, name rdf.Term) bool

@@ -48,7 +48,7 @@ func storing(r *write.Rewrite) sink {
 	}
 }
 
-// patching returns a sink that keeps up to so many changes in memory. They must all have an effect.
+// patching returns a sink that keeps up to count changes in memory. They must all have an effect.
 func patching(r *write.Rewrite, count int) sink {
 	return func(ctx context.Context, id block.TreeID, next write.Source) error {
 		changes := make([]block.Change, 0, count)

@@ -20,7 +20,7 @@ type Dictionary struct {
 	count int
 }
 
-// NewDictionary returns one that has added nothing.
+// NewDictionary returns a Dictionary that has added no term yet.
 func NewDictionary(r *write.Rewrite, limits Limits) *Dictionary {
 	return &Dictionary{rewrite: r, limits: limits, keys: limits.NewSorter()}
 }

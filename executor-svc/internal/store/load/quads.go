@@ -20,7 +20,7 @@ type Quads interface {
 // QuadFile is Quads that are kept on disk once they are many.
 type QuadFile struct {
 	spool *extsort.Spool
-	// tail has those that are not in the spool, each id as its difference from that of the quad before.
+	// tail has the quads that are not in the spool, each id as its difference from that of the quad before.
 	tail []byte
 	last index.Quad
 	// count counts all the quads, and named those of named graphs.

@@ -29,7 +29,7 @@ type Stage struct {
 	// ids has an item for each part, with the ids of its numbers.
 	ids     *extsort.Spool
 	extents []extent
-	// numbers counts those of the finished parts.
+	// numbers counts the temporary numbers that the finished parts have used.
 	numbers int64
 	named   bool
 

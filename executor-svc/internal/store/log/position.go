@@ -14,7 +14,8 @@ import (
 // their nonces. The zero value names none.
 type Position struct{ Number, Nonce int64 }
 
-// KeptCommits is how many of the latest keep their row. A server that has so many later ones is taken to have a token's.
+// KeptCommits is how many of the latest commits keep their row. A server that is further than that past a token is taken to
+// have the token's commit.
 const KeptCommits = 100_000
 
 // Token returns the position as a write's token.

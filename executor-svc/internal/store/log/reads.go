@@ -31,7 +31,7 @@ type pattern struct {
 	scoped bool
 }
 
-// NewReads returns a set of about so many patterns and terms at most.
+// NewReads returns an empty read set that keeps about limit patterns and terms at most.
 func NewReads(limit int) *Reads {
 	return &Reads{limit: limit, patterns: map[pattern]struct{}{}, hashes: map[value.ID]struct{}{}}
 }

@@ -48,7 +48,7 @@ func (c *copyStream) Read(out []byte) (int, error) {
 	return n, nil
 }
 
-// AppendRowStart begins a row of so many fields.
+// AppendRowStart begins a row with the given number of fields.
 func AppendRowStart(out []byte, fields uint16) []byte {
 	return binary.BigEndian.AppendUint16(out, fields)
 }

@@ -17,8 +17,8 @@ type preparedStatements struct {
 	bytes int
 }
 
-// A connection keeps so many statements of any size, and more only while they are short. That leaves room for the one with
-// which each of a thousand repositories asks what is new.
+// A connection keeps fewStatements of any size, and up to manyStatements only while they are short. That leaves room for
+// the one with which each of a thousand repositories asks what is new.
 const (
 	fewStatements, manyStatements = 256, 2048
 	shortStatementsBytes          = 384 << 10

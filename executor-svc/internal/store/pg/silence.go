@@ -101,7 +101,7 @@ func (s *Server) answersAnew(ctx context.Context) bool {
 	return conn.Ping(ctx) == nil
 }
 
-// sockets has those of a pool's connections, in use or not, with the time at which each was made.
+// sockets has the sockets of a pool's connections, in use or not, with the time at which each was made.
 type sockets struct {
 	made sync.Map
 	// added has room for one signal.

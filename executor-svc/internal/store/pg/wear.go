@@ -23,7 +23,7 @@ type wear struct {
 	server *atomic.Int64
 }
 
-// Wear counts work that makes the server's process for a connection grow as much as so many new statements do.
+// Wear counts work that makes a connection's process on the server grow. The unit is the growth from one new statement.
 func Wear(conn *pgconn.PgConn, statements int64) {
 	if w, ok := conn.CustomData()[wearKey].(*wear); ok {
 		w.own += statements

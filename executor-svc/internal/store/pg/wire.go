@@ -55,7 +55,8 @@ func (s *Server) Begin(ctx context.Context, tx Tx) (*Wire, error) {
 	return s.BeginWithin(ctx, 0, tx)
 }
 
-// BeginWithin is Begin for work that can be done without: it waits only so long for a connection, if that is not 0.
+// BeginWithin is Begin for work that can be done without: it waits no longer than patience for a connection, if that is not
+// 0.
 func (s *Server) BeginWithin(ctx context.Context, patience time.Duration, tx Tx) (*Wire, error) {
 	waiting := ctx
 	if patience != 0 {

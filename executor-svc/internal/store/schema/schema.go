@@ -15,7 +15,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
-// Version is that of the tables here. Those before it are storage format 1.
+// Version is the schema version of the tables here. Earlier versions are storage format 1.
 const Version = 5
 
 var (

@@ -29,7 +29,7 @@ type Directory struct {
 }
 
 type list struct {
-	// history is that in which the ids have their meaning.
+	// history is the line of commits in which the ids have their meaning.
 	history any
 	graphs  []value.ID
 	// places has the index of each. Commits read it without the directory's lock, so it changes only under the mutex.
@@ -56,7 +56,7 @@ type Stored interface {
 	Committed() (*snapshot.Reader, *snapshot.State)
 }
 
-// Graphs returns those that a scope has in the committed state that a reader is on.
+// Graphs returns the graphs that a scope has in the committed state that a reader is on.
 func (d *Directory) Graphs(ctx context.Context, s *Scope, on Stored) (*Set, error) {
 	select {
 	case d.lock <- struct{}{}:
@@ -190,7 +190,7 @@ func (l *list) add(graph value.ID) {
 	l.graphs = append(l.graphs, graph)
 }
 
-// hasAmong reports whether a graph is one of the first so many.
+// hasAmong reports whether a graph is among the given number of first graphs.
 func (l *list) hasAmong(first int, graph value.ID) bool {
 	l.mutex.RLock()
 	defer l.mutex.RUnlock()

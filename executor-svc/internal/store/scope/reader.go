@@ -59,7 +59,7 @@ func (r *reader) Depend(selection index.Selection) {
 	r.Reader.Depend(selection)
 }
 
-// ShortTerms is that of snapshot.Reader, or else Terms.
+// ShortTerms calls the ShortTerms of the underlying reader if it has one, and else its Terms.
 func (r *reader) ShortTerms(ctx context.Context, ids []value.ID, out []rdf.Term) error {
 	if stored, ok := r.Reader.(*snapshot.Reader); ok {
 		return stored.ShortTerms(ctx, ids, out)
@@ -86,7 +86,8 @@ func (c *confined) Graphs() []value.ID { return c.view.graphs.ids }
 
 func (c *confined) Hides(graph value.ID, name rdf.Term) bool { return c.view.graphs.Hides(graph, name) }
 
-// Memo is that of block.Tree, for a block that lies within one of the graphs. Any other's is of quads that are hidden.
+// Memo is block.Tree.Memo for a block that lies within one of the visible graphs. The memo of any other block covers hidden
+// quads.
 func (c *confined) Memo(number int32) *atomic.Uint64 {
 	stored, ok := c.Index.(*block.View)
 	if low, high := c.graphsOf(number); ok && low == high && c.view.graphs.Has(low) {

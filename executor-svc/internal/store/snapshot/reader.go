@@ -40,7 +40,7 @@ type Draft struct {
 
 // DraftTerms is the terms that a transaction has added.
 type DraftTerms interface {
-	// Owns reports whether an id is of one of them.
+	// Owns reports whether an id belongs to one of these terms.
 	Owns(id value.ID) bool
 	// Terms is index.Reader's, for ids that it owns.
 	Terms(ctx context.Context, ids []value.ID, out []rdf.Term) error

@@ -28,7 +28,7 @@ type Extent struct {
 	Others []index.Key
 }
 
-// keyRange is the keys of an order whose first so many ids are those of a prefix.
+// keyRange is the keys of an order that begin with a prefix.
 type keyRange struct {
 	order  index.Order
 	prefix index.Key

@@ -43,7 +43,7 @@ func (r *relation) bind(name string, b binding) {
 
 func (r *relation) certain(name string) bool { return r.bindings[name].certain }
 
-// narrow notes that a variable's values are also drawn from so many terms.
+// narrow notes that a variable's values are also drawn from a set of domain terms.
 func (r *relation) narrow(name string, domain float64) {
 	b := r.bindings[name]
 	b.domain = narrower(b.domain, domain)

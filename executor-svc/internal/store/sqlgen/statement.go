@@ -19,8 +19,8 @@ type Context struct {
 	Table func(id int32) (columns [][]value.ID, rows int)
 	// Rows returns about how many quads match a triple pattern's constants.
 	Rows func(triple *algebrav1.Node) float64
-	// Distinct returns about how many terms those matches, which are so many rows, have in a place. If it is nil, each
-	// has its own.
+	// Distinct returns about how many terms a pattern's matches have in a place, given their number. If it is nil, each
+	// match has its own.
 	Distinct func(triple *algebrav1.Node, place index.Place, rows float64) float64
 	// Ordered is whether joins run in the order of their inputs, but for the first two. Otherwise the inputs' sizes decide.
 	Ordered bool

@@ -33,7 +33,7 @@ func FindGraphs(ctx context.Context, ids func(context.Context, []rdf.Term, []val
 	return g, err
 }
 
-// Has reports whether a graph is one of them.
+// Has reports whether a graph is in g.
 func (g Graphs) Has(graph value.ID) bool {
 	if graph == value.None {
 		return g.Default
@@ -41,7 +41,7 @@ func (g Graphs) Has(graph value.ID) bool {
 	return g.AllNamed && (g.Among == nil || g.Among.Has(graph)) || graph == g.Named
 }
 
-// Span returns one in which all the graphs' quads in a layer lie.
+// Span returns a span in which all the graphs' quads in a layer lie.
 func (g Graphs) Span(layer index.Layer) index.Span {
 	switch {
 	case g.Default || !slices.Contains(layer.Orders(), index.GPSO):

@@ -75,7 +75,7 @@ func (o *Open) Bytes() int64 {
 	return int64(t.changes*perChange + t.revisions*perRevision + len(t.terms.texts)*perTerm + t.terms.bytes + t.reads.Len()*perRead)
 }
 
-// Position returns that of the state which the transaction reads.
+// Position returns the position of the state that the transaction reads.
 func (o *Open) Position() log.Position { return o.transaction.state.Position }
 
 // Commit returns the write's token, or a fault.Conflict.

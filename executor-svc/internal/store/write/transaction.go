@@ -26,7 +26,7 @@ type transaction struct {
 	layers [index.Layers]writer
 	// latest is nil until something is applied.
 	latest *version
-	// revisions counts those of all layers, and changes their quads.
+	// revisions counts the revisions of all layers, and changes counts their quads.
 	revisions, changes int
 
 	tooLarge bool

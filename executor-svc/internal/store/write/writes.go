@@ -69,7 +69,7 @@ func (conflictError) Error() string { return "the transaction conflicts with ano
 var errTooLarge = errors.New("the transaction is too large for the log")
 
 const (
-	// A request stakes a claim when it has lost so often, or so much time.
+	// A request stakes a claim once it has lost this many conflicts, or this much time to them.
 	patientLosses = 8
 	patientTime   = 100 * time.Millisecond
 	// maxStale is how often a request is run again because its snapshot has gone.
