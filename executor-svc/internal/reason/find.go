@@ -3,7 +3,6 @@ package reason
 import (
 	"cmp"
 	"slices"
-	"sort"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/operator"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
@@ -134,8 +133,7 @@ func routeOf(reader index.Reader, pattern index.Quad) route {
 	if graph := pattern[index.Graph]; byTriple.length == len(pattern) || graph == value.None || graph == anyGraph {
 		return byTriple
 	}
-	const fewBlocks = 2
-	if blocks, byGraph := byTriple.blocks(reader, pattern), routeIn(index.GPSO, pattern); blocks > fewBlocks && byGraph.blocks(reader, pattern) < blocks {
+	if blocks, byGraph := byTriple.blocks(reader, pattern), routeIn(index.GPSO, pattern); blocks > index.FewBlocks && byGraph.blocks(reader, pattern) < blocks {
 		return byGraph
 	}
 	return byTriple
@@ -148,9 +146,7 @@ func (r route) span(pattern index.Quad) index.Span {
 
 // blocks returns how many of them may have a pattern's matches.
 func (r route) blocks(reader index.Reader, pattern index.Quad) int {
-	span, fences := r.span(pattern), reader.Index(r.order).Fences()
-	fences = fences[sort.Search(len(fences), func(i int) bool { return fences[i].Low.Compare(span.Low) > 0 }):]
-	return 1 + sort.Search(len(fences), func(i int) bool { return fences[i].Low.Compare(span.High) > 0 })
+	return r.span(pattern).Blocks(reader)
 }
 
 var placeNames = [4]string{index.Subject: "s", index.Predicate: "p", index.Object: "o", index.Graph: "g"}
