@@ -170,7 +170,7 @@ func (l *library) fetch(graphs []value.ID) error {
 		}
 		for graph, p := range programs {
 			if committed[graph] == stamps[graph] {
-				l.reasoner.programs.Add(graph, compiled{stamps[graph], p, l.start.vocabulary})
+				l.reasoner.remember(graph, compiled{stamps[graph], p, l.start.vocabulary})
 			}
 			if err := l.set(graph, p); err != nil {
 				return err

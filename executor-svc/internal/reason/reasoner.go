@@ -35,6 +35,21 @@ func New() *Reasoner {
 	return &Reasoner{programs: programs, tuning: tuning{narrowPatterns: 20_000, freeSteps: 500_000, maxSeen: 1 << 20}}
 }
 
+// remember caches a graph's program. Those of many graphs with large ontologies of their own would not fit in memory.
+func (x *Reasoner) remember(graph value.ID, c compiled) {
+	// A write needs two: the ontology's and its graph's.
+	const mostBytes, fewest = 128 << 20, 2
+	x.programs.Add(graph, c)
+	var bytes int64
+	for _, cached := range x.programs.Values() {
+		bytes += cached.program.bytes()
+	}
+	for bytes > mostBytes && x.programs.Len() > fewest {
+		_, oldest, _ := x.programs.RemoveOldest()
+		bytes -= oldest.program.bytes()
+	}
+}
+
 // Progress returns how far a long run in this process has come, or nil if there is none.
 func (x *Reasoner) Progress() *rosiev1.ReasoningProgress { return x.progress.Load() }
 
