@@ -30,8 +30,14 @@ func (c *Client) SetReasoning(ctx context.Context, reasoning *rosiev1.Reasoning,
 	return nil, asError(err)
 }
 
-// Reasoning returns the setting, the size of the closure, its inconsistencies and the axioms that are not used.
+// Reasoning returns the setting and the size of the closure.
 func (c *Client) Reasoning(ctx context.Context) (*rosiev1.GetReasoningResponse, error) {
 	report, err := rosiev1.NewReasoningServiceClient(c.conn).GetReasoning(ctx, &rosiev1.GetReasoningRequest{})
+	return report, asError(err)
+}
+
+// AuditReasoning is Reasoning with the inconsistencies and the axioms that are not used. It may read all of the closure.
+func (c *Client) AuditReasoning(ctx context.Context) (*rosiev1.GetReasoningResponse, error) {
+	report, err := rosiev1.NewReasoningServiceClient(c.conn).GetReasoning(ctx, &rosiev1.GetReasoningRequest{Audit: true})
 	return report, asError(err)
 }

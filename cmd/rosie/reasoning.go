@@ -17,7 +17,6 @@ import (
 var profileNames = map[rosiev1.ReasoningProfile]string{client.NoReasoning: "none", client.RDFS: "rdfs", client.OWLRL: "owl-rl"}
 
 func reasoningCommand() *cobra.Command {
-	show := &cobra.Command{Use: "show", Short: "Report the setting, inconsistencies and unused axioms", Args: cobra.NoArgs}
 	return family(&cobra.Command{
 		Use:   "reasoning",
 		Short: "Choose what is inferred, and see what came of it",
@@ -25,7 +24,7 @@ func reasoningCommand() *cobra.Command {
 ontology graphs, and each write keeps that up to date.`,
 		Example: `  rosie load --graph urn:ontology brick.ttl
   rosie reasoning set owl-rl --ontology urn:ontology`,
-	}, setReasoningCommand(), calling(show, showReasoning))
+	}, setReasoningCommand(), showReasoningCommand())
 }
 
 func setReasoningCommand() *cobra.Command {
@@ -91,11 +90,25 @@ func warnOfEmptyOntology(cmd *cobra.Command, size *rosiev1.ClosureSize) {
 	}
 }
 
-func showReasoning(cmd *cobra.Command, db *client.Client, _ []string) error {
-	report, err := db.Reasoning(cmd.Context())
-	if err != nil {
-		return err
-	}
+// quickAudit is the size of a closure up to which show audits it unasked.
+const quickAudit = 1_000_000
+
+func showReasoningCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "show", Short: "Report the setting, inconsistencies and unused axioms", Args: cobra.NoArgs}
+	audit := cmd.Flags().Bool("audit", false, "look for inconsistencies and unused axioms even in over a million triples")
+	return calling(cmd, func(cmd *cobra.Command, db *client.Client, _ []string) error {
+		report, err := db.Reasoning(cmd.Context())
+		if size := report.GetSize(); err == nil && (*audit || size.GetAsserted()+size.GetInferred() <= quickAudit) {
+			report, err = db.AuditReasoning(cmd.Context())
+		}
+		if err != nil {
+			return err
+		}
+		return showReasoning(cmd, report)
+	})
+}
+
+func showReasoning(cmd *cobra.Command, report *rosiev1.GetReasoningResponse) error {
 	warnOfEmptyOntology(cmd, report.GetSize())
 	var text strings.Builder
 	line := func(name, value string) { fmt.Fprintf(&text, "%-17s%s\n", name, value) }
@@ -121,11 +134,14 @@ func showReasoning(cmd *cobra.Command, db *client.Client, _ []string) error {
 	}
 	listFindings(&text, "Inconsistent", report.GetInconsistencies())
 	listFindings(&text, "Not used", report.GetUnusedAxioms())
-	_, err = io.WriteString(display.Guard(cmd.OutOrStdout()), text.String())
+	_, err := io.WriteString(display.Guard(cmd.OutOrStdout()), text.String())
 	return err
 }
 
 func countFindings(found *rosiev1.Findings) string {
+	if found == nil {
+		return "not looked for without --audit"
+	}
 	if found.GetMore() {
 		return fmt.Sprint("over ", len(found.GetFindings()))
 	}

@@ -55,6 +55,13 @@ func TestInferredTriplesAreKeptApart(t *testing.T) {
 	update(t, db, `INSERT DATA { :rex a :Cat . :p a owl:ReflexiveProperty }`)
 	wantText(t, rosie(t, system, "reasoning", "show"), "owl-rl", "urn:o", "Inconsistent in the default graph", "<urn:Cat>", "no reflexive properties")
 
+	for path, parts := range map[string][]string{
+		"/reasoning": {"urn:o", "!urn:Cat"}, "/reasoning?audit=true": {"urn:o", "urn:Cat"}, "/sparql": {"owl-profile/RL", "!entailment/Simple"},
+	} {
+		_, body := send(t, system, http.MethodGet, path)
+		wantText(t, body, parts...)
+	}
+
 	for query, want := range map[string]int{
 		"profile=owl": 400, "profile=rdfs&same-as": 400, "profile=rdfs&ontolgy=urn:o": 400, "profile=rdfs&ontology=o": 400, "profile=none&ontology=urn:o": 400,
 		"profile=none": 204,
@@ -64,7 +71,9 @@ func TestInferredTriplesAreKeptApart(t *testing.T) {
 		}
 	}
 	wantAnswer(t, db, animals, "")
-	wantText(t, rosie(t, system, "reasoning", "show"), "none", "!Inconsistent")
+	wantText(t, rosie(t, system, "reasoning", "show", "--audit"), "none", "!Inconsistent")
+	_, description := send(t, system, http.MethodGet, "/sparql")
+	wantText(t, description, "entailment/Simple")
 }
 
 func TestAScopedKeySeesOnlyItsOwn(t *testing.T) {
@@ -79,7 +88,7 @@ func TestAScopedKeySeesOnlyItsOwn(t *testing.T) {
 	update(t, scoped, `INSERT DATA { GRAPH :mine { :rex a :Dog, :Cat } }`)
 	wantAnswer(t, scoped, `SELECT ?x { GRAPH ?g { ?x a :Animal } }`, "rex")
 
-	report, err := scoped.Reasoning(t.Context())
+	report, err := scoped.AuditReasoning(t.Context())
 	check(t, err)
 	wantText(t, report.String(), "urn:rex", "!urn:secret", "!urn:o", "!disjointWith")
 	if size := report.GetSize(); size.GetAsserted() != 2 || size.GetInferred() != 1 {

@@ -75,7 +75,8 @@ func (s state) axioms(specs []*spec, graphs []value.ID, from source) (rules []*r
 	return rules, err
 }
 
-// matchAxioms visits those of some specs in some graphs. A spec that has none matches once, as a shared rule.
+// matchAxioms visits those of some specs in some graphs. A rule that has none matches only as a shared one, and a
+// constraint that has none in each graph.
 func (s state) matchAxioms(specs []*spec, graphs []value.ID, from source, visit func(*plan, row) error) error {
 	j := joiner{late: from, emit: func(p *plan, r row) error {
 		for count, name := range [...]string{"?zero", "?one"} {
@@ -89,7 +90,7 @@ func (s state) matchAxioms(specs []*spec, graphs []value.ID, from source, visit 
 		t := spec.template(0)
 		r := t.blank(s.vocabulary, shared)
 		for _, graph := range graphs {
-			if r[targetColumn] = graph; len(t.axiom) == 0 && graph != shared && graph != anyGraph {
+			if r[targetColumn] = graph; len(t.axiom) == 0 && spec.head != "" && graph != shared {
 				continue
 			}
 			if err := j.add(t.compile, r); err != nil {

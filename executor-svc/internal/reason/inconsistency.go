@@ -85,7 +85,7 @@ func (s state) inconsistencies(profile Profile, found *findings) error {
 		if profile == RDFS && c.axiom != "?p rdfs:range ?datatype" {
 			continue
 		}
-		rules, err := s.axioms([]*spec{&c.spec}, []value.ID{anyGraph}, s.holding)
+		rules, err := s.axioms([]*spec{&c.spec}, found.graphs, s.holding)
 		if err != nil {
 			return err
 		}
@@ -103,12 +103,17 @@ func (s state) inconsistencies(profile Profile, found *findings) error {
 func (s state) check(c *constraint, rules []*rule, found *findings) error {
 	t := c.template(0)
 	list, member, other, datatype := t.column("?list"), t.column("?member"), t.column("?other"), t.column("?datatype")
-	members := map[[2]value.ID]bool{}
+	// Two graphs may have different lists under one name.
+	type membership struct{ graph, list, member value.ID }
+	members := map[membership]bool{}
 	for i := 0; i < len(rules) && list >= 0; i++ {
-		members[[2]value.ID{rules[i].row[list], rules[i].row[member]}] = true
+		members[membership{rules[i].row[graphColumn], rules[i].row[list], rules[i].row[member]}] = true
+	}
+	twoMembers := func(r row) bool {
+		return r[member] != r[other] && (members[membership{shared, r[list], r[other]}] || members[membership{r[graphColumn], r[list], r[other]}])
 	}
 	j := joiner{late: s.holding, emit: func(_ *plan, r row) error {
-		if r[graphColumn] == shared || list >= 0 && (r[member] == r[other] || !members[[2]value.ID{r[list], r[other]}]) {
+		if r[graphColumn] == shared || list >= 0 && !twoMembers(r) {
 			return nil
 		}
 		if c.test != nil {

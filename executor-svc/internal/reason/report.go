@@ -11,26 +11,37 @@ import (
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
-	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-// Audit returns the inconsistencies and the unused axioms of a state in which inference is on. The reader has all graphs.
-// Unless sees is nil, only the triples of the graphs for which it is true are reported.
-func Audit(request *adaptive.Request, reader index.Reader, setting *Setting, sees func(graph rdf.Term) bool) (inconsistent, unused *rosiev1.Findings, err error) {
+// Audit returns the inconsistencies and the unused axioms of some graphs, in a state in which inference is on. The reader
+// has all graphs, but only the triples of those are reported.
+func Audit(request *adaptive.Request, reader index.Reader, setting *Setting, graphs index.Graphs) (inconsistent, unused *rosiev1.Findings, err error) {
 	evaluation := request.Evaluate(reader, nil)
 	defer evaluation.Close()
 	s := state{query: evaluation.Query, reader: reader, effort: &effort{steps: math.MaxInt64}}
 	if s.vocabulary, err = newVocabulary(request.Ctx, setting, reader.IDs); err != nil {
 		return nil, nil, err
 	}
-	first, second := newFindings(s, sees), newFindings(s, sees)
-	if err := first.full.Swallow(s.inconsistencies(setting.Profile, first)); err != nil {
+	if inconsistent, err = s.gather(graphs, func(found *findings) error { return s.inconsistencies(setting.Profile, found) }); err != nil {
 		return nil, nil, err
 	}
-	if err := second.full.Swallow(s.unusedAxioms(setting, second)); err != nil {
-		return nil, nil, err
+	unused, err = s.gather(graphs, func(found *findings) error { return s.unusedAxioms(setting, found) })
+	return inconsistent, unused, err
+}
+
+// gather returns what a search finds in some graphs. It takes a few at a time, as each has its own copy of the ontology's rules.
+func (s state) gather(graphs index.Graphs, look func(*findings) error) (*rosiev1.Findings, error) {
+	const graphsAtOnce = 16
+	found := &findings{state: s, confined: !graphs.All, list: &rosiev1.Findings{}, known: map[string]bool{}, full: new(operator.StopError)}
+	if graphs.All {
+		graphs.IDs = []value.ID{anyGraph}
 	}
-	return first.list, second.list, nil
+	for found.graphs = range slices.Chunk(graphs.IDs, graphsAtOnce) {
+		if err := look(found); err != nil {
+			return found.list, found.full.Swallow(err)
+		}
+	}
+	return found.list, nil
 }
 
 const maxFindings = 100
@@ -38,16 +49,14 @@ const maxFindings = 100
 // findings gathers those of one kind.
 type findings struct {
 	state
-	sees func(graph rdf.Term) bool
-	list *rosiev1.Findings
+	// graphs has those to look in, or anyGraph. Confined is set if the caller may see no others.
+	graphs   []value.ID
+	confined bool
+	list     *rosiev1.Findings
 	// known has the sorted facts of each, as a symmetric rule matches them twice.
 	known map[string]bool
 	// full ends the search.
 	full *operator.StopError
-}
-
-func newFindings(s state, sees func(rdf.Term) bool) *findings {
-	return &findings{s, sees, &rosiev1.Findings{}, map[string]bool{}, new(operator.StopError)}
 }
 
 // add takes the facts at fault, which have the same graph, and the axiom that they are at odds with.
@@ -57,7 +66,7 @@ func (f *findings) add(message string, facts, axiom []index.Quad) error {
 		return nil
 	}
 	graph, err := f.terms(facts[0][index.Graph])
-	if err != nil || f.sees != nil && !f.sees(graph[0]) {
+	if err != nil {
 		return err
 	}
 	if len(f.list.GetFindings()) == maxFindings {
@@ -65,7 +74,7 @@ func (f *findings) add(message string, facts, axiom []index.Quad) error {
 		return f.full
 	}
 	facts = slices.Compact(slices.Concat(facts, axiom))
-	if f.sees != nil {
+	if f.confined {
 		// The others are the ontology's.
 		if facts, _, err = split(facts, f.stored); err != nil {
 			return err

@@ -6,18 +6,23 @@ import (
 	"testing"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/adaptive"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-func (r *repository) audit(sees func(rdf.Term) bool) (inconsistent, unused []*rosiev1.Finding) {
+func (r *repository) audit(only ...rdf.Term) (inconsistent, unused []*rosiev1.Finding) {
 	r.t.Helper()
+	graphs := index.Graphs{All: only == nil}
+	for _, graph := range only {
+		graphs.IDs = append(graphs.IDs, r.state.ID(graph))
+	}
 	err := r.solver.Do(r.t.Context(), nil, nil, func(request *adaptive.Request) error {
 		setting, err := Get(request.Ctx, r.state)
 		if err != nil {
 			return err
 		}
-		first, second, err := Audit(request, r.state, setting, sees)
+		first, second, err := Audit(request, r.state, setting, graphs)
 		inconsistent, unused = first.GetFindings(), second.GetFindings()
 		return err
 	})
@@ -59,13 +64,16 @@ func TestInconsistencies(t *testing.T) {
 		r := newRepository(t)
 		r.must(r.change(nil, append(quads(ontologyGraph, c.axioms), quads("", c.data)...)),
 			r.set(&Setting{Profile: OWLRL, SameAs: true, Ontology: []rdf.Term{ontologyGraph}}))
-		if found, _ := r.audit(nil); len(found) > 0 {
+		if found, _ := r.audit(); len(found) > 0 {
 			t.Errorf("%s: before %s it has %v", c.rule, c.last, found)
 		}
 		r.must(r.change(nil, quads("", c.last)))
-		found, _ := r.audit(nil)
+		found, _ := r.audit()
 		if len(found) == 0 || slices.ContainsFunc(found, func(f *rosiev1.Finding) bool { return !strings.Contains(f.GetMessage(), c.rule) || f.GetGraph() != "" }) {
 			t.Errorf("%s: after %s it has %v", c.rule, c.last, found)
+		}
+		if own, _ := r.audit(""); len(own) != len(found) {
+			t.Errorf("%s: the graph alone has %v, and not %v", c.rule, own, found)
 		}
 	}
 }
@@ -93,7 +101,7 @@ func TestUnusedAxioms(t *testing.T) {
 	} {
 		r := newRepository(t)
 		r.must(r.change(nil, quads("", c.triples)), r.set(c.setting))
-		_, found := r.audit(nil)
+		_, found := r.audit()
 		var got []string
 		for _, f := range found {
 			got = append(got, f.GetMessage())
@@ -104,6 +112,15 @@ func TestUnusedAxioms(t *testing.T) {
 	}
 }
 
+func TestAListOfAnotherGraphMakesNoInconsistency(t *testing.T) {
+	const disjoint = ":d a owl:AllDisjointClasses . :d owl:members :l . :l rdf:rest rdf:nil . :l rdf:first "
+	r := newRepository(t)
+	r.must(r.change(nil, append(quads(word(":mine"), disjoint+":A . :x a :A . :x a :B"), quads(word(":theirs"), disjoint+":B")...)), r.set(&Setting{Profile: OWLRL}))
+	if found, _ := r.audit(); len(found) > 0 {
+		t.Errorf("got %v", found)
+	}
+}
+
 func TestAuditShowsOnlyTheCallersGraphs(t *testing.T) {
 	r := newRepository(t)
 	r.must(r.change(nil, slices.Concat(
@@ -111,10 +128,10 @@ func TestAuditShowsOnlyTheCallersGraphs(t *testing.T) {
 		quads(word(":mine"), ":x a :C . :x a :D"),
 		quads(word(":theirs"), ":y a :C . :y a :D . :q a owl:ReflexiveProperty"),
 	)), r.set(&Setting{Profile: OWLRL, Ontology: []rdf.Term{ontologyGraph}}))
-	if inconsistent, unused := r.audit(nil); len(inconsistent) != 2 || len(inconsistent[0].GetTriples()) != 3 || len(unused) != 2 {
+	if inconsistent, unused := r.audit(); len(inconsistent) != 2 || len(inconsistent[0].GetTriples()) != 3 || len(unused) != 2 {
 		t.Errorf("of all graphs: %v and %v", inconsistent, unused)
 	}
-	inconsistent, unused := r.audit(func(graph rdf.Term) bool { return graph == word(":mine") })
+	inconsistent, unused := r.audit(word(":mine"))
 	if len(inconsistent) != 1 || inconsistent[0].GetGraph() != "<urn:mine>" || len(inconsistent[0].GetTriples()) != 2 || len(unused) != 0 {
 		t.Errorf("of one graph: %v and %v", inconsistent, unused)
 	}

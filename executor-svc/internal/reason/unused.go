@@ -64,12 +64,12 @@ func (s state) unusedAxioms(setting *Setting, found *findings) error {
 // reportAll reports each asserted axiom of some specs.
 func (s state) reportAll(specs []*spec, message string, found *findings) error {
 	specs = slices.DeleteFunc(slices.Clone(specs), func(s *spec) bool { return s.axiom == "" })
-	return s.matchAxioms(specs, []value.ID{anyGraph}, s.asserted, func(p *plan, r row) error { return found.add(message, r.facts(p.axiom), nil) })
+	return s.matchAxioms(specs, found.graphs, s.asserted, func(p *plan, r row) error { return found.add(message, r.facts(p.axiom), nil) })
 }
 
 func (s state) badLists(specs []*spec, found *findings) error {
 	specs = slices.DeleteFunc(specs, func(s *spec) bool { return s.template(0).column("?list") < 0 })
-	rules, err := s.axioms(specs, []value.ID{anyGraph}, s.asserted)
+	rules, err := s.axioms(specs, found.graphs, s.asserted)
 	if err != nil {
 		return err
 	}
@@ -88,7 +88,11 @@ func (s state) badLists(specs []*spec, found *findings) error {
 
 // misplaced reports the axioms that have a construct on another side than some.
 func (s state) misplaced(construct string, allowed sides, found *findings) error {
-	return s.asserted([]index.Quad{{index.Predicate: s.id(construct), index.Graph: anyGraph}}, func(_ int, q index.Quad) error {
+	var patterns []index.Quad
+	for _, graph := range found.graphs {
+		patterns = append(patterns, index.Quad{index.Predicate: s.id(construct), index.Graph: graph})
+	}
+	return s.asserted(patterns, func(_ int, q index.Quad) error {
 		name, allowed, count := construct, allowed, q[index.Object]
 		if count.IsLiteral() && allowed != 0 && !isInteger(count, 0) && !isInteger(count, 1) {
 			name, allowed = name+" above 1", 0

@@ -55,16 +55,13 @@ func (s reasoningServer) SetReasoning(request *rosiev1.SetReasoningRequest, stre
 	return p.send(last)
 }
 
-func (s reasoningServer) GetReasoning(ctx context.Context, _ *rosiev1.GetReasoningRequest) (*rosiev1.GetReasoningResponse, error) {
+func (s reasoningServer) GetReasoning(ctx context.Context, request *rosiev1.GetReasoningRequest) (*rosiev1.GetReasoningResponse, error) {
 	e, err := s.engine(ctx)
 	if err != nil {
 		return nil, err
 	}
 	report := &rosiev1.GetReasoningResponse{}
-	var sees func(rdf.Term) bool
-	if graphs := e.Repository.Scope(); graphs != nil {
-		sees = graphs.Has
-	} else {
+	if e.Repository.Scope() == nil {
 		report.Progress = e.Hooks.Progress()
 	}
 	return report, e.Repository.Read(ctx, store.Reading{Repeatable: func() bool { return true }}, func(snapshot *store.Snapshot) error {
@@ -72,14 +69,16 @@ func (s reasoningServer) GetReasoning(ctx context.Context, _ *rosiev1.GetReasoni
 		if err != nil {
 			return err
 		}
-		if setting != nil {
-			err = e.Solver.Do(ctx, nil, nil, func(request *adaptive.Request) (err error) {
-				report.Inconsistencies, report.UnusedAxioms, err = reason.Audit(request, snapshot.Whole(), setting, sees)
+		if setting != nil && request.GetAudit() {
+			err = e.Solver.Do(ctx, nil, nil, func(r *adaptive.Request) (err error) {
+				report.Inconsistencies, report.UnusedAxioms, err = reason.Audit(r, snapshot.Whole(), setting, snapshot.Visible())
 				return err
 			})
 			if err != nil {
 				return err
 			}
+		}
+		if setting != nil {
 			setting.Ontology = slices.DeleteFunc(setting.Ontology, func(graph rdf.Term) bool { return !e.Repository.Scope().Has(graph) })
 		}
 		report.Reasoning = setting.Message()

@@ -67,10 +67,10 @@ func (c *Core) SetReasoning(
 }
 
 // Reasoning reports on inference.
-func (c *Core) Reasoning(ctx context.Context, client string) (report *rosiev1.GetReasoningResponse, err error) {
+func (c *Core) Reasoning(ctx context.Context, client string, request *rosiev1.GetReasoningRequest) (report *rosiev1.GetReasoningResponse, err error) {
 	err = c.run(ctx, &job{kind: kindStatistics, client: client}, func(ctx context.Context) (err error) {
 		report, err = retry(ctx, func() (*rosiev1.GetReasoningResponse, error) {
-			return rosiev1.NewReasoningServiceClient(c.config.Executor).GetReasoning(ctx, &rosiev1.GetReasoningRequest{})
+			return rosiev1.NewReasoningServiceClient(c.config.Executor).GetReasoning(ctx, request)
 		})
 		return err
 	})

@@ -25,6 +25,6 @@ func (s *reasoningService) SetReasoning(request *rosiev1.SetReasoningRequest, st
 	return send(ctx, last)
 }
 
-func (s *reasoningService) GetReasoning(ctx context.Context, _ *rosiev1.GetReasoningRequest) (*rosiev1.GetReasoningResponse, error) {
-	return s.core.Reasoning(ctx, clientOf(ctx))
+func (s *reasoningService) GetReasoning(ctx context.Context, request *rosiev1.GetReasoningRequest) (*rosiev1.GetReasoningResponse, error) {
+	return s.core.Reasoning(ctx, clientOf(ctx), request)
 }

@@ -13,6 +13,7 @@ import (
 const (
 	sd      = "http://www.w3.org/ns/sparql-service-description#"
 	formats = "http://www.w3.org/ns/formats/"
+	regimes = "http://www.w3.org/ns/entailment/"
 )
 
 // describeService writes the Service Description, in the terms of both SPARQL 1.1 and 1.2.
@@ -46,7 +47,17 @@ func describeService(x *exchange, parameters url.Values) error {
 	if x.core.UnionDefaultGraph() {
 		state(sd+"feature", sd, "UnionDefaultGraph")
 	}
-	state(sd+"defaultEntailmentRegime", "http://www.w3.org/ns/entailment/", "Simple")
+	// The rest of the description holds even if the executor can't tell its setting.
+	report, _ := x.core.Reasoning(x.r.Context(), x.r.RemoteAddr, &rosiev1.GetReasoningRequest{})
+	switch report.GetReasoning().GetProfile() {
+	case rosiev1.ReasoningProfile_REASONING_PROFILE_NONE:
+		state(sd+"defaultEntailmentRegime", regimes, "Simple")
+	case rosiev1.ReasoningProfile_REASONING_PROFILE_RDFS:
+		state(sd+"defaultEntailmentRegime", regimes, "RDFS")
+	case rosiev1.ReasoningProfile_REASONING_PROFILE_OWL_RL:
+		state(sd+"defaultEntailmentRegime", regimes, "OWL-RDF-Based")
+		state(sd+"defaultSupportedEntailmentProfile", "http://www.w3.org/ns/owl-profile/", "RL")
+	}
 	rdfFormats := []string{"Turtle", "N-Triples", "TriG", "N-Quads", "RDF_XML", "JSON-LD"}
 	state(sd+"resultFormat", formats+"SPARQL_Results_", "JSON", "XML", "CSV", "TSV")
 	state(sd+"resultFormat", formats, rdfFormats...)

@@ -11,7 +11,15 @@ import (
 )
 
 func showReasoning(x *exchange) error {
-	report, err := x.core.Reasoning(x.r.Context(), x.r.RemoteAddr)
+	parameters, err := decodeParameters(x.r.URL.RawQuery)
+	if err != nil {
+		return err
+	}
+	audit, err := flag(parameters, "audit")
+	if err != nil {
+		return err
+	}
+	report, err := x.core.Reasoning(x.r.Context(), x.r.RemoteAddr, &rosiev1.GetReasoningRequest{Audit: audit != nil && *audit})
 	if err != nil {
 		return err
 	}

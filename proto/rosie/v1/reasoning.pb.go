@@ -382,7 +382,9 @@ func (x *ClosureSize) GetEmptyOntology() []string {
 
 // GetReasoningRequest asks for the report on inference.
 type GetReasoningRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whether to look for inconsistencies and unused axioms, which may read all of the caller's graphs.
+	Audit         bool `protobuf:"varint,1,opt,name=audit,proto3" json:"audit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -417,6 +419,13 @@ func (*GetReasoningRequest) Descriptor() ([]byte, []int) {
 	return file_rosie_v1_reasoning_proto_rawDescGZIP(), []int{5}
 }
 
+func (x *GetReasoningRequest) GetAudit() bool {
+	if x != nil {
+		return x.Audit
+	}
+	return false
+}
+
 // GetReasoningResponse is the report on inference.
 type GetReasoningResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -424,9 +433,9 @@ type GetReasoningResponse struct {
 	Reasoning *Reasoning `protobuf:"bytes,1,opt,name=reasoning,proto3" json:"reasoning,omitempty"`
 	// The size of the closure.
 	Size *ClosureSize `protobuf:"bytes,2,opt,name=size,proto3" json:"size,omitempty"`
-	// The triples that contradict each other.
+	// The triples that contradict each other, after an audit.
 	Inconsistencies *Findings `protobuf:"bytes,3,opt,name=inconsistencies,proto3" json:"inconsistencies,omitempty"`
-	// The axioms from which the setting infers less than they mean.
+	// The axioms from which the setting infers less than they mean, after an audit.
 	UnusedAxioms *Findings `protobuf:"bytes,4,opt,name=unused_axioms,json=unusedAxioms,proto3" json:"unused_axioms,omitempty"`
 	// Set if the executor that answers is in a long change of the closure, which the rest of the report precedes.
 	Progress      *ReasoningProgress `protobuf:"bytes,5,opt,name=progress,proto3" json:"progress,omitempty"`
@@ -641,8 +650,9 @@ const file_rosie_v1_reasoning_proto_rawDesc = "" +
 	"\vClosureSize\x12\x1a\n" +
 	"\basserted\x18\x01 \x01(\x04R\basserted\x12\x1a\n" +
 	"\binferred\x18\x02 \x01(\x04R\binferred\x12%\n" +
-	"\x0eempty_ontology\x18\x03 \x03(\tR\remptyOntology\"\x15\n" +
-	"\x13GetReasoningRequest\"\xa4\x02\n" +
+	"\x0eempty_ontology\x18\x03 \x03(\tR\remptyOntology\"+\n" +
+	"\x13GetReasoningRequest\x12\x14\n" +
+	"\x05audit\x18\x01 \x01(\bR\x05audit\"\xa4\x02\n" +
 	"\x14GetReasoningResponse\x121\n" +
 	"\treasoning\x18\x01 \x01(\v2\x13.rosie.v1.ReasoningR\treasoning\x12)\n" +
 	"\x04size\x18\x02 \x01(\v2\x15.rosie.v1.ClosureSizeR\x04size\x12<\n" +

@@ -1,4 +1,4 @@
-// Whether the repository has inference. The server audits the inferred triples to answer that, so it is asked seldom.
+// Whether the repository has inference.
 import { reasoning } from "./api";
 
 /** It is unknown until the server has answered, and after a failure. */
