@@ -1,6 +1,7 @@
 package requests_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -60,6 +61,15 @@ func TestTextSearch(t *testing.T) {
 		INSERT { ?s a :Found } WHERE { ?s text:query "fan" }`)
 	find(`SELECT ?s { ?s text:query (:label "pump fan" 2) OPTIONAL { ?s a :Found } } ORDER BY ?s`, "x:a x:b")
 	find(`SELECT ?s { ?s a :Found }`, "x:b")
+
+	// Pages fit together, though the scores are equal and the literals are stored in another order than their subjects.
+	update(`INSERT DATA { :z :z "tap 3" } ; INSERT DATA { :z :z "tap 2" } ; INSERT DATA { :t1 :label "tap 1" } ;
+		INSERT DATA { :t2 :label "tap 2" } ; INSERT DATA { :t3 :label "tap 3" }`)
+	for _, order := range []string{"", "ORDER BY DESC(?score)"} {
+		for offset, want := range []string{"x:t3", "x:t2", "x:t1"} {
+			find(fmt.Sprintf(`SELECT ?s { (?s ?score) text:query "tap" } %s LIMIT 1 OFFSET %d`, order, offset), want)
+		}
+	}
 
 	// So many go to the blocks, and not through the log.
 	system.Run(chain(21_000, `<x:n%d> <x:label> "valve n%d" .`+"\n"), "load", "--format", "ntriples", "-").Must()

@@ -99,7 +99,7 @@ func (r *Rewriter) filters(n *algebrav1.Node, outer algebra.Vars) *algebrav1.Nod
 		})
 	filter := n.GetFilter()
 	if filter == nil && outer == nil {
-		return limitedSearch(n)
+		return r.limitedSearch(n)
 	} else if filter == nil {
 		return n
 	}

@@ -9,7 +9,10 @@ import (
 
 // limitedSearch tells a text search of the Slice right above it, so that it stops after so many of its best literals. Each
 // of those has a triple, unless that must also have a given subject or be in each graph.
-func limitedSearch(n *algebrav1.Node) *algebrav1.Node {
+//
+// The rows are then sorted by the literals' rank in the search. In any other order, even one that only breaks the ties of
+// scores otherwise, the pages of LIMIT and OFFSET would overlap, since each is cut from another number of literals.
+func (r *Rewriter) limitedSearch(n *algebrav1.Node) *algebrav1.Node {
 	slice := n.GetSlice()
 	if slice == nil || slice.Limit == nil || slice.GetOffset()+slice.GetLimit() < slice.GetLimit() {
 		return n
@@ -32,11 +35,10 @@ func limitedSearch(n *algebrav1.Node) *algebrav1.Node {
 	if subject == "" || columns.Has(subject) || triple.GetGraph().GetVariable() != "" || keys != nil && !byScore {
 		return n
 	}
-	n = proto.CloneOf(n)
-	algebra.Walk(n, func(n *algebrav1.Node) {
-		if search := n.GetValues().GetSearch(); search != nil {
-			search.Limit = new(slice.GetOffset() + slice.GetLimit())
-		}
-	})
-	return n
+	search, rank := proto.CloneOf(inputs[0]), r.Fresh()
+	search.GetValues().Variables = columns.With(rank)
+	search.GetValues().GetSearch().Limit = new(slice.GetOffset() + slice.GetLimit())
+	ranked := &algebrav1.OrderBy{Input: algebra.Join(search, inputs[1]), Keys: []*algebrav1.OrderKey{{Expression: algebra.Variable(rank)}}}
+	below = &algebrav1.Node{Op: &algebrav1.Node_OrderBy{OrderBy: ranked}}
+	return algebra.Slice(algebra.Project(below, algebra.ScopeOf(slice.GetInput()).Possible), slice.GetOffset(), slice.Limit)
 }

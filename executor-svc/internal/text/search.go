@@ -49,7 +49,8 @@ type candidates struct {
 	tested    bool
 }
 
-// Search fills a table with the literal, the score and the predicate of each match in some graphs, the best first.
+// Search fills a table with the literal, the score and the predicate of each match in some graphs, the best first. A
+// fourth column, if the table has one, numbers them. Their order does not depend on the limit.
 func Search(q *operator.Query, request *algebrav1.TextSearch, inGraphs func(value.ID) bool, hits *operator.Table) error {
 	predicates, err := searched(q, request.GetPredicates())
 	if err != nil {
@@ -137,7 +138,7 @@ func (s *search) readTerm(predicates []value.ID, keys value.Range, bit uint64, i
 		postings.Depend(index.Selection{Pattern: index.Quad{index.Predicate: predicate}})
 		span := index.Span{Order: index.PSOG, Low: index.Key{predicate, keys.Low}, High: index.Key{predicate, keys.High, value.Max, value.Max}}
 		err := index.ScanBlocks(s.Ctx, postings, span, func(b *index.Block, start, end int) error {
-			keys, literals, graphs := b.Columns[1], b.Columns[2], b.Columns[3]
+			keys, literals, graphs, before := b.Columns[1], b.Columns[2], b.Columns[3], count
 			for first, row := start, start+1; first < end; first, row = row, row+1 {
 				for row < end && keys[row] == keys[first] && graphs[row] == graphs[first] {
 					row++
@@ -150,6 +151,9 @@ func (s *search) readTerm(predicates []value.ID, keys value.Range, bit uint64, i
 					s.runs[class][predicate] = append(s.runs[class][predicate], run{bit, literals[first:row]})
 					count += row - first
 				}
+			}
+			if count == before {
+				return nil // They are all in other graphs, so the block is not kept.
 			}
 			return s.held.Add(int64(end-start) * bytesPerPosting)
 		})
@@ -257,5 +261,13 @@ func (s *search) add(predicate value.ID, literals []value.ID, score float32) err
 		return err
 	}
 	rows := min(len(literals), s.wanted-s.hits.Len)
-	return s.hits.Add(&vector.Batch{Columns: [][]value.ID{literals[:rows], vector.Fill(nil, rows, id[0]), vector.Fill(nil, rows, predicate)}, Len: rows})
+	columns := [][]value.ID{literals[:rows], vector.Fill(nil, rows, id[0]), vector.Fill(nil, rows, predicate)}
+	if len(s.hits.Variables) > len(columns) {
+		ranks := make([]value.ID, rows)
+		for i := range ranks {
+			ranks[i] = value.Integer(int64(s.hits.Len + i))
+		}
+		columns = append(columns, ranks)
+	}
+	return s.hits.Add(&vector.Batch{Columns: columns, Len: rows})
 }

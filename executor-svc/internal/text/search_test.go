@@ -53,6 +53,7 @@ func TestSearches(t *testing.T) {
 	for _, text := range []string{
 		"Heat pump", "pump", "Pump of heat", "heating", "Crème BRÛLÉE", "Straße in Łódź", "l'église", "東京都の地図", "京都", "ガス", "カス", "ﾊﾞｽ",
 		"ΟΔΌΣ", "информация", "informational", "informative", "किताब", "कताब", "iPhone15用ケース", "drop table; --", "서울특별시",
+		"Java™ runtime", "d´Artagnan", "مـــدرسة", "7\ufe0f\u20e3",
 	} {
 		literals = append(literals, rdf.String(text))
 	}
@@ -73,6 +74,10 @@ func TestSearches(t *testing.T) {
 		"of AND (heat OR creme":        "Pump of heat",
 		"creme AND brulee OR nothing":  "Crème BRÛLÉE",
 		"STRASSE AND lodz":             "Straße in Łódź",
+		"java":                         "Java™ runtime",
+		"artagnan":                     "d´Artagnan",
+		"مدرسة":                        "مـــدرسة",
+		"7":                            "7\ufe0f\u20e3",
 		"eglise":                       "l'église",
 		"οδος":                         "ΟΔΌΣ",
 		"Информ*":                      "информация",

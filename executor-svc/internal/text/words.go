@@ -27,6 +27,10 @@ func isUnspaced(r rune) bool {
 	return r >= 0xE00 && (r == prolongedSound || unicode.In(r, unspaced...))
 }
 
+// nonLetters has what Unicode takes for letters, or makes letters of, and is no part of a word: the signs for trademarks, and
+// the stroke that stretches Arabic words.
+var nonLetters = strings.NewReplacer("™", " ", "℠", " ", "\u0640", "")
+
 // fold returns a text without case and accents.
 func fold(text string) string {
 	if !strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf }) {
@@ -35,13 +39,16 @@ func fold(text string) string {
 	var base rune
 	text = strings.Map(func(r rune) rune {
 		switch {
-		case unicode.In(r, unicode.Cf, unicode.Variation_Selector), unicode.Is(unicode.Mn, r) && unicode.In(base, accented...):
+		case unicode.In(r, unicode.Cf, unicode.Variation_Selector):
 			return -1
-		case !unicode.Is(unicode.Mn, r):
+		case !unicode.In(r, unicode.Mn, unicode.Me):
 			base = r
+		case unicode.In(base, accented...), !unicode.In(base, unicode.L, unicode.M):
+			// A mark on no letter would cling to the next word, as that of "l´eau" does once it is taken apart.
+			return -1
 		}
 		return r
-	}, norm.NFKD.String(cases.Fold().String(norm.NFKD.String(text))))
+	}, norm.NFKD.String(cases.Fold().String(norm.NFKD.String(nonLetters.Replace(text)))))
 	return norm.NFC.String(plainLetters.Replace(text))
 }
 

@@ -1407,7 +1407,8 @@ type Values struct {
 	Variables []string `protobuf:"bytes,1,rep,name=variables,proto3" json:"variables,omitempty"`
 	// The rows.
 	Rows *Rows `protobuf:"bytes,2,opt,name=rows,proto3" json:"rows,omitempty"`
-	// Set in place of the rows if the text index gives them. The columns are a literal, its score and its predicate.
+	// Set in place of the rows if the text index gives them. The columns are a literal, its score, its predicate and
+	// perhaps its rank.
 	Search        *TextSearch `protobuf:"bytes,3,opt,name=search,proto3" json:"search,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
