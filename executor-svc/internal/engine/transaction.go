@@ -63,13 +63,18 @@ func (t *Transaction) maintain(request *adaptive.Request) error {
 	if t.writer.Mark() == t.maintained {
 		return nil
 	}
-	if err := tripleterm.Maintain(request.Ctx, scope.Unwrap(t.writer), t.maintained); err != nil {
-		return err
-	}
+	whole := scope.Unwrap(t.writer)
 	for _, maintain := range t.hooks.Maintainers {
-		if err := maintain(request, scope.Unwrap(t.writer), t.maintained); err != nil {
+		if err := maintain(request, whole, t.maintained); err != nil {
 			return err
 		}
+	}
+	queried, err := t.hooks.Inferred(request.Ctx, whole.Reader())
+	if err != nil {
+		return err
+	}
+	if err := tripleterm.Maintain(request.Ctx, whole, t.maintained, queried); err != nil {
+		return err
 	}
 	t.maintained = t.writer.Mark()
 	return nil

@@ -37,8 +37,19 @@ func Predicate(term rdf.Term) value.ID {
 // use is a triple term in a graph.
 type use struct{ term, graph value.ID }
 
-// Maintain brings the index up to date with what a transaction has changed since a mark.
-func Maintain(ctx context.Context, writer index.Writer, since index.Mark) error {
+// Maintain brings the index up to date with what a transaction has changed since a mark. Queried is the layer that has
+// the asserted quads with any inferred ones, since inference can bring a triple term from the ontology into another graph.
+func Maintain(ctx context.Context, writer index.Writer, since index.Mark, queried index.Layer) error {
+	for _, layer := range [...]index.Layer{index.Asserted, index.Closure} {
+		if err := follow(ctx, writer.Layer(layer), since, queried); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// follow takes in the changes of a writer's layer.
+func follow(ctx context.Context, writer index.Writer, since index.Mark, queried index.Layer) error {
 	tags, changed := value.TagTriple.Range(), false
 	span := index.Span{Order: index.OPSG, Low: index.Key{tags.Low}, High: index.Key{tags.High, value.Max, value.Max, value.Max}}
 	err := writer.Changes(ctx, since, span, func(_, added []index.Quad) error {
@@ -51,7 +62,7 @@ func Maintain(ctx context.Context, writer index.Writer, since index.Mark) error 
 	if _, _, err := writer.Layer(index.Parts).Apply(ctx); err != nil {
 		return err
 	}
-	return writer.Changes(ctx, since, span, func(removed, _ []index.Quad) error { return remove(ctx, writer, usesIn(removed)) })
+	return writer.Changes(ctx, since, span, func(removed, _ []index.Quad) error { return remove(ctx, writer.Layer(queried), usesIn(removed)) })
 }
 
 // usesIn returns the distinct uses of triple terms as the objects of some quads, in order.
@@ -85,9 +96,9 @@ func remove(ctx context.Context, writer index.Writer, uses []use) error {
 	parts := writer.Layer(index.Parts)
 	for len(uses) > 0 {
 		var ended []use
-		asserted, nested := writer.Reader(), parts.Reader()
+		objects, nested := writer.Reader(), parts.Reader()
 		for _, u := range uses {
-			used, err := index.HasIn(ctx, asserted, index.OPSG, index.Quad{index.Object: u.term, index.Graph: u.graph})
+			used, err := index.HasIn(ctx, objects, index.OPSG, index.Quad{index.Object: u.term, index.Graph: u.graph})
 			if err == nil && !used {
 				used, err = index.HasIn(ctx, nested, index.POSG, index.Quad{value.None, predicates[index.Object], u.term, u.graph})
 			}

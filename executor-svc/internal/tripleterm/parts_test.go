@@ -45,7 +45,7 @@ func TestIndexHasJustThePartsInUse(t *testing.T) {
 		}
 		_, _, err := w.Apply(t.Context())
 		must(err)
-		must(Maintain(t.Context(), w, index.Mark{}))
+		must(Maintain(t.Context(), w, index.Mark{}, index.Asserted))
 		state = w.State()
 
 		want, got := map[rdf.Quad]bool{}, map[rdf.Quad]bool{}
