@@ -46,7 +46,7 @@ func (s validationServer) Validate(request *executorv1.ValidateRequest, stream g
 		}
 		return e.Solver.Do(ctx, options, nil, func(r *adaptive.Request) (err error) {
 			if !options.GetAssertedOnly() {
-				if task.Layer, err = e.Hooks.Inferred(ctx, snapshot); err != nil {
+				if task.Inference, err = inferenceOf(ctx, snapshot); err != nil {
 					return err
 				}
 			}

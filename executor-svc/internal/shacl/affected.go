@@ -34,8 +34,11 @@ type nodeSet struct {
 	news []value.ID
 }
 
-// affectedBy returns what some changes of the data graph affect.
-func (v *validation) affectedBy(r *reads, changes []change) (*affected, error) {
+// classChanges is some changes of rdf:type and of rdfs:subClassOf.
+type classChanges struct{ types, subclasses []change }
+
+// affectedBy returns what some changes of the data graph and of the ontology affect.
+func (v *validation) affectedBy(r *reads, changes []change, ontology classChanges) (*affected, error) {
 	a := &affected{validation: v, reads: r, nodes: map[state]*nodeSet{}, targeted: map[int][]value.ID{}}
 	byID, byPredicate := map[value.ID][]change{}, map[rdf.Term][]change{}
 	for _, c := range changes {
@@ -51,7 +54,7 @@ func (v *validation) affectedBy(r *reads, changes []change) (*affected, error) {
 		}
 		byPredicate[predicate] = changes
 	}
-	err := a.reclassified(byPredicate[rdfType], byPredicate[subClassOf])
+	err := a.reclassified(slices.Concat(byPredicate[rdfType], ontology.types), slices.Concat(byPredicate[subClassOf], ontology.subclasses))
 	for err == nil && len(a.pending) > 0 {
 		err = a.goBack()
 	}
@@ -108,7 +111,7 @@ func (a *affected) reclassified(types, subclasses []change) error {
 	if len(subclasses) > 0 {
 		// The new hierarchy does not tell which classes a node has had.
 		instances := &path{Operator: sequencePath, Operands: []*path{pathOf(rdfType), superclassPath}}
-		links, err := a.walk(a.withShapes, instances, true, idsAt(subclasses, index.Subject))
+		links, err := a.walk(a.classes, instances, true, idsAt(subclasses, index.Subject))
 		if err != nil {
 			return err
 		}

@@ -107,7 +107,7 @@ func (n node) parameter(name string, p parameter, argument rdf.Term) {
 
 func (n node) class(class rdf.Term) {
 	test := func(v *validation, nodes []value.ID) ([]bool, error) {
-		return v.areInstances(v.withShapes, nodes, class)
+		return v.areInstances(v.classes, nodes, class)
 	}
 	c := n.add("Class", eachValue(test), "must be an instance of %s", brief(class))
 	owner := n.owner
@@ -115,6 +115,7 @@ func (n node) class(class rdf.Term) {
 		// A new type for a node that thousands link to need not have them all checked.
 		if r.class(values, membership{class, false}); owner.negated {
 			r.class(values, membership{class, true})
+			r.negatesClass = true
 		}
 	}
 }

@@ -61,12 +61,14 @@ func Enforce(request *adaptive.Request, writer index.Writer, graph rdf.Term) (wa
 
 // Enforcer checks the writes of one repository. It is safe for concurrent use.
 type Enforcer struct {
-	// Layer tells which layer of a state has the data.
-	Layer func(context.Context, index.Reader) (index.Layer, error)
+	// Inference returns that of a state.
+	Inference func(context.Context, index.Reader) (Inference, error)
 	// Sees tells whether a request's caller may read a graph.
 	Sees func(context.Context, rdf.Term) bool
 
 	latest atomic.Pointer[enforced]
+	// witness is a triple that the default graph had. That graph has no index of its own, so to find one may take a scan.
+	witness atomic.Pointer[index.Quad]
 }
 
 // enforced is the shapes of one revision.
@@ -88,16 +90,20 @@ func (e *Enforcer) Check(request *adaptive.Request, writer index.Writer, since i
 	if err != nil {
 		return err
 	}
-	oldLayer, err := e.Layer(ctx, before)
+	oldInference, err := e.Inference(ctx, before)
 	if err != nil {
 		return err
 	}
-	layer, err := e.Layer(ctx, writer.Reader())
+	inference, err := e.Inference(ctx, writer.Reader())
 	if err != nil {
 		return err
 	}
-	c := &commitCheck{reader: newReader(request, writer.Layer(layer).Reader()), sees: e.Sees, report: &rosiev1.ValidationReport{}}
+	data := writer.Layer(inference.Layer)
+	c := &commitCheck{reader: newReader(request, data.Reader()), enforcer: e, report: &rosiev1.ValidationReport{}}
 	defer c.close()
+	if c.ontology, err = c.ids(inference.Ontology); err != nil {
+		return err
+	}
 	graph, reason := graphOf(setting), "the write would violate the enforced shapes, so nothing was written"
 	if setting != oldSetting {
 		reason = "the data violates the shapes, so they are not enforced"
@@ -113,10 +119,10 @@ func (e *Enforcer) Check(request *adaptive.Request, writer index.Writer, since i
 	}
 	switch {
 	case len(c.shapes.roots) == 0:
-	case setting != oldSetting || layer != oldLayer:
+	case setting != oldSetting || inference.Layer != oldInference.Layer || !slices.Equal(inference.Ontology, oldInference.Ontology):
 		err = c.allGraphs()
 	default:
-		err = c.changes(writer.Layer(layer), since)
+		err = c.changes(data, since)
 	}
 	if c.report.Truncated = errors.Is(err, errFull); c.report.GetTruncated() || err == nil && len(c.report.GetResults()) > 0 {
 		return shaclreport.Refuse(reason, c.report)
@@ -144,8 +150,9 @@ func (e *Enforcer) compiled(request *adaptive.Request, state index.Reader, setti
 type commitCheck struct {
 	*reader
 	*enforced
-	sees   func(context.Context, rdf.Term) bool
-	report *rosiev1.ValidationReport
+	enforcer *Enforcer
+	ontology []value.ID
+	report   *rosiev1.ValidationReport
 }
 
 // touches reports whether a transaction has changed a named graph.
@@ -194,13 +201,13 @@ func (c *commitCheck) inGraph(graph value.ID, work func(*validation) error) erro
 			return err
 		}
 		result.Graph = out.encode(name)
-		if !c.sees(c.query.Ctx, name) || proto.Size(c.report)+proto.Size(result) > shaclreport.MaxRefusalBytes {
+		if !c.enforcer.Sees(c.query.Ctx, name) || proto.Size(c.report)+proto.Size(result) > shaclreport.MaxRefusalBytes {
 			return errFull
 		}
 		c.report.Results = append(c.report.Results, result)
 		return nil
 	}
-	return c.validate(c.shapes, only(graph), out, work)
+	return c.validate(c.shapes, c.ontology, only(graph), out, work)
 }
 
 const (
@@ -233,14 +240,22 @@ func (c *commitCheck) changes(writer index.Writer, since index.Mark) error {
 		return err
 	}
 	// Inference can change what the shapes graph says of classes without a write to it.
-	if _, changed := byGraph[shapesGraph]; changed {
+	if _, changed := byGraph[shapesGraph]; changed || slices.ContainsFunc(c.ontology, func(graph value.ID) bool { return tooMany[graph] }) {
 		return c.allGraphs()
+	}
+	ontology, err := c.ontologyChanges(byGraph)
+	graphs := slices.Sorted(maps.Keys(byGraph))
+	if err == nil && len(ontology.types)+len(ontology.subclasses) > 0 {
+		graphs, err = c.dataGraphs(c.shapes.graph)
+	}
+	if err != nil {
+		return err
 	}
 	before := newReader(c.evaluation.Request, writer.ReaderAt(since))
 	defer before.close()
-	for _, graph := range slices.Sorted(maps.Keys(byGraph)) {
+	for _, graph := range graphs {
 		if err = errTooMuch; !tooMany[graph] {
-			err = c.graphChanges(graph, byGraph[graph], before)
+			err = c.graphChanges(graph, byGraph[graph], ontology, before)
 		}
 		if errors.Is(err, errTooMuch) {
 			err = c.wholeGraph(graph)
@@ -252,14 +267,57 @@ func (c *commitCheck) changes(writer index.Writer, since index.Mark) error {
 	return nil
 }
 
-// graphChanges checks what some changes of one graph affect. With errTooMuch it has reported nothing.
-func (c *commitCheck) graphChanges(graph value.ID, changes []change, before *reader) error {
+// ontologyChanges returns those that can bring a violation in another graph.
+func (c *commitCheck) ontologyChanges(byGraph map[value.ID][]change) (found classChanges, _ error) {
+	if len(c.ontology) == 0 || len(c.reads.byClass) == 0 {
+		return found, nil
+	}
+	predicates, err := c.ids([]rdf.Term{rdfType, subClassOf})
+	for _, graph := range c.ontology {
+		for _, change := range byGraph[graph] {
+			switch predicate := change.Quad[index.Predicate]; {
+			case predicate == predicates[0] && (!change.added || c.reads.negatesClass):
+				found.types = append(found.types, change)
+			case predicate == predicates[1]:
+				found.subclasses = append(found.subclasses, change)
+			}
+		}
+	}
+	return found, err
+}
+
+// isEmptyIn reports whether a graph has no triple in a state.
+func (c *commitCheck) isEmptyIn(state *reader, graph value.ID) (bool, error) {
+	if graph != value.None {
+		return state.isEmpty(only(graph))
+	}
+	if known := c.enforcer.witness.Load(); known != nil {
+		key, remains := index.PSOG.Key(*known), false
+		err := index.Scan(c.query.Ctx, state.query.Reader, index.Prefix(index.PSOG, key[:]...), func(index.Quad) bool {
+			remains = true
+			return false
+		})
+		if remains || err != nil {
+			state.query.Reader.Depend(index.Selection{Pattern: *known})
+			return false, err
+		}
+	}
+	witness, err := state.anyTriple(only(graph))
+	if witness == (index.Quad{}) {
+		return true, err
+	}
+	c.enforcer.witness.Store(&witness)
+	return false, err
+}
+
+// graphChanges checks what some changes of one graph and of the ontology affect. With errTooMuch it has reported nothing.
+func (c *commitCheck) graphChanges(graph value.ID, changes []change, ontology classChanges, before *reader) error {
 	// A graph that comes or goes takes with it the focus nodes that need no triple.
 	for _, state := range []*reader{before, c.reader} {
 		if !c.reads.anyGraph {
 			break
 		}
-		if empty, err := state.isEmpty(only(graph)); err != nil {
+		if empty, err := c.isEmptyIn(state, graph); err != nil {
 			return err
 		} else if empty {
 			return c.wholeGraph(graph)
@@ -267,7 +325,7 @@ func (c *commitCheck) graphChanges(graph value.ID, changes []change, before *rea
 	}
 	return c.inGraph(graph, func(v *validation) error {
 		return v.frame(v.query.Budget, func() error {
-			affected, err := v.affectedBy(c.reads, changes)
+			affected, err := v.affectedBy(c.reads, changes, ontology)
 			if err != nil {
 				return err
 			}

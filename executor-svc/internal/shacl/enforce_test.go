@@ -20,10 +20,12 @@ import (
 
 var shapesGraph = rdf.IRI("x:shapes")
 
+var inference = Inference{Ontology: []rdf.Term{rdf.IRI("x:ontology")}}
+
 func newEnforcer() *Enforcer {
 	return &Enforcer{
-		Layer: func(context.Context, index.Reader) (index.Layer, error) { return index.Asserted, nil },
-		Sees:  func(_ context.Context, graph rdf.Term) bool { return graph != rdf.IRI("x:hidden") },
+		Inference: func(context.Context, index.Reader) (Inference, error) { return inference, nil },
+		Sees:      func(_ context.Context, graph rdf.Term) bool { return graph != rdf.IRI("x:hidden") },
 	}
 }
 
@@ -140,6 +142,61 @@ func TestChangesBeyondMemoryAreCheckedAllTheSame(t *testing.T) {
 		must(t, apply(t.Context(), next, nil, chain(nodes)))
 		if got, want := outcome(g.write(next, "=>")), fmt.Sprintf("n%d next MinCount", nodes-1); got != want {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+// countingWriter is a transaction that counts the blocks that are read of its states.
+type countingWriter struct {
+	index.Writer
+	blocks *int
+}
+
+func (c countingWriter) Layer(l index.Layer) index.Writer {
+	return countingWriter{c.Writer.Layer(l), c.blocks}
+}
+func (c countingWriter) Reader() index.Reader { return c.ReaderAt(c.Mark()) }
+
+func (c countingWriter) ReaderAt(mark index.Mark) index.Reader {
+	return countingReader{c.Writer.ReaderAt(mark), c.blocks}
+}
+
+type countingReader struct {
+	index.Reader
+	blocks *int
+}
+
+func (c countingReader) Index(order index.Order) index.Index {
+	return countingIndex{c.Reader.Index(order), c.blocks}
+}
+
+type countingIndex struct {
+	index.Index
+	blocks *int
+}
+
+func (c countingIndex) Blocks(ctx context.Context, numbers []int32, out []*index.Block) error {
+	*c.blocks += len(numbers)
+	return c.Index.Blocks(ctx, numbers, out)
+}
+
+func TestASmallWriteDoesNotReadTheOtherGraphs(t *testing.T) {
+	const graphs = 1000
+	var data strings.Builder
+	for i := range graphs {
+		fmt.Fprintf(&data, ":g%d { :celsius a :Unit } ", i)
+	}
+	g := guarded{t, newSolver(t, plenty), newEnforcer()}
+	writer := indextest.New(trig(t, data.String()+`:shapes {
+		:S sh:targetNode :a ; sh:targetSubjectsOf :unit ; sh:property [ sh:path :unit ; sh:class :Unit ] } :x :late 1 .`), 4).Begin()
+	must(t, g.write(writer, "enforce"))
+	must(t, g.write(writer.State().Begin(), "=> :x :late 2 ."))
+	for change, want := range map[string]string{
+		"=> :x :late 3 .": "", "=> :g7 { :a :unit :celsius }": "", "=> :new { :a :unit :celsius }": "new a unit celsius Class",
+	} {
+		blocks := 0
+		if got := outcome(g.write(countingWriter{writer.State().Begin(), &blocks}, change)); got != want || blocks > graphs/10 {
+			t.Errorf("%s: got %q from %d blocks, want %q", change, got, blocks, want)
 		}
 	}
 }

@@ -88,11 +88,11 @@ const randomShapes = `:shapes {
 // violations validates each graph of a state whole.
 func violations(t *testing.T, solver *adaptive.Solver, state *indextest.Reader) (results []*rosiev1.ValidationResult) {
 	t.Helper()
-	for _, graph := range []rdf.Term{"", rdf.IRI("x:g")} {
+	for _, graph := range []rdf.Term{"", rdf.IRI("x:g"), inference.Ontology[0]} {
 		if !slices.ContainsFunc(state.Quads(index.Asserted), func(q rdf.Quad) bool { return q.Graph == graph }) {
 			continue
 		}
-		got, err := run(t.Context(), solver, state, Task{ShapesGraph: shapesGraph, Graph: graph})
+		got, err := run(t.Context(), solver, state, Task{ShapesGraph: shapesGraph, Graph: graph, Inference: inference})
 		must(t, err)
 		for _, result := range got.results {
 			if result.GetSeverity() == shaclreport.SHACL+"Violation" {
@@ -157,6 +157,8 @@ func (g generator) write(t *testing.T, state *indextest.Reader) (removed, added 
 			removed = append(removed, stored[g.IntN(len(stored))])
 		case choice == 12:
 			added = append(added, trig(t, g.fill(":shapes { %C rdfs:subClassOf %C }"))...)
+		case choice < 18:
+			added = append(added, trig(t, g.fill(":ontology { %D }"))...)
 		default:
 			added = append(added, trig(t, g.fill(fmt.Sprint([]string{"", "", "", ":g"}[choice%4], "{ %D }")))...)
 		}

@@ -102,6 +102,11 @@ func (r *reader) id(term rdf.Term) (value.ID, error) {
 	return id[0], nil
 }
 
+func (r *reader) ids(of []rdf.Term) ([]value.ID, error) {
+	ids := make([]value.ID, len(of))
+	return ids, r.query.Vocabulary.IDs(of, terms.Canonical, ids)
+}
+
 func (r *reader) terms(ids []value.ID) ([]rdf.Term, error) {
 	return r.query.Vocabulary.AllTerms(ids, nil)
 }
@@ -162,24 +167,42 @@ func (r *reader) collect(graphs index.Graphs, constants index.Quad, place index.
 	return setOf(ids), err
 }
 
-// namedGraphs returns the set of those that have a triple.
-func (r *reader) namedGraphs() ([]value.ID, error) {
-	return r.collect(index.Graphs{All: true}, index.Quad{}, index.Graph)
+// namedGraphs returns the set of those that have a triple. It skips the rest of a graph that fills a block.
+func (r *reader) namedGraphs() (graphs []value.ID, err error) {
+	r.query.Reader.Depend(index.Selection{})
+	rest, skip := index.Prefix(index.GPSO), new(operator.StopError)
+	visit := func(b *index.Block, start, end int) error {
+		found := slices.Compact(slices.Clone(b.Columns[0][start:end]))
+		graphs, rest.Low = append(graphs, found...), index.Key{found[len(found)-1] + 1}
+		if err := r.hold(2 * idBytes * len(found)); err != nil || len(found) > 1 {
+			return err
+		}
+		return skip
+	}
+	for err = skip; errors.Is(err, skip); {
+		err = index.ScanBlocks(r.query.Ctx, r.query.Reader, rest, visit)
+	}
+	return slices.Compact(graphs), err
 }
 
-// isEmpty reports whether some graphs have no triple. If they have, the answer depends on one triple alone.
+// isEmpty reports whether some graphs have no triple.
 func (r *reader) isEmpty(graphs index.Graphs) (bool, error) {
+	witness, err := r.anyTriple(graphs)
+	return witness == index.Quad{}, err
+}
+
+// anyTriple returns one of some graphs, or the zero Quad. If there is one, the outcome depends on it alone.
+func (r *reader) anyTriple(graphs index.Graphs) (witness index.Quad, _ error) {
 	state := r.query.Reader
 	r.query.Reader = unnoted{state}
 	defer func() { r.query.Reader = state }()
-	var witness index.Quad
 	found := new(operator.StopError)
 	err := r.scan(graphs, witness, []index.Place{index.Subject, index.Predicate, index.Object}, func(b *vector.Batch) error {
 		witness = index.Quad{b.Columns[0][0], b.Columns[1][0], b.Columns[2][0]}
 		return found
 	})
 	state.Depend(index.Selection{Pattern: pattern(graphs, witness).Constants})
-	return err == nil, found.Swallow(err)
+	return witness, found.Swallow(err)
 }
 
 // unnoted is a reader for a caller that says itself what it depends on.
@@ -317,8 +340,13 @@ func (r *reader) followOne(graphs index.Graphs, s step, node value.ID) (links []
 	if s.inverse {
 		order = index.POSG
 	}
-	r.query.Reader.Depend(index.Selection{Pattern: order.Quad(index.Key{predicate, node}), Keys: graphs.IDs, Keyed: index.Graph})
-	err = index.ScanBlocks(r.query.Ctx, r.query.Reader, index.Prefix(order, predicate, node), func(b *index.Block, start, end int) error {
+	triples, span := order.Quad(index.Key{predicate, node}), index.Prefix(order, predicate, node)
+	r.query.Reader.Depend(index.Selection{Pattern: triples, Keys: graphs.IDs, Keyed: index.Graph})
+	// Any number of other graphs may speak of the node too.
+	if span.Blocks(r.query.Reader) > index.FewBlocks*len(graphs.IDs) && !contains(graphs.IDs, value.None) {
+		return r.followInEach(graphs, order, triples)
+	}
+	err = index.ScanBlocks(r.query.Ctx, r.query.Reader, span, func(b *index.Block, start, end int) error {
 		known := len(links)
 		for row := start; row < end; row++ {
 			if contains(graphs.IDs, b.Columns[3][row]) {
@@ -328,4 +356,20 @@ func (r *reader) followOne(graphs index.Graphs, s step, node value.ID) (links []
 		return r.hold(linkBytes * (len(links) - known))
 	})
 	return slices.Compact(links), err
+}
+
+// followInEach is followOne a graph at a time. The links lead to the third place of an order.
+func (r *reader) followInEach(graphs index.Graphs, order index.Order, triples index.Quad) (links []link, err error) {
+	for i := 0; i < len(graphs.IDs) && err == nil; i++ {
+		if graphs.IDs[i].IsLocal() {
+			continue
+		}
+		triples[index.Graph] = graphs.IDs[i]
+		failure := index.ScanIn(r.query.Ctx, r.query.Reader, order, triples, func(q index.Quad) bool {
+			links, err = append(links, link{0, order.Key(q)[2]}), r.hold(linkBytes)
+			return err == nil
+		})
+		err = cmp.Or(err, failure)
+	}
+	return linkSet(links), err
 }

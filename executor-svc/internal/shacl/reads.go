@@ -24,6 +24,8 @@ type reads struct {
 	starts map[state]start
 	// anyGraph is set if a graph can have focus nodes without having a triple about them.
 	anyGraph bool
+	// negatesClass is set if a value node's new type can bring a violation.
+	negatesClass bool
 
 	ofShape      map[*shape]state
 	ofConstraint map[*constraint]state

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/terms"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
@@ -57,7 +56,7 @@ var superclassPath = &path{Operator: zeroOrMorePath, Operands: []*path{pathOf(su
 func (v *validation) learnSuperclasses(classes []value.ID) error {
 	classes = slices.DeleteFunc(slices.Clone(classes), func(class value.ID) bool { return v.superclasses[class] != nil })
 	return v.inParts(len(classes), func(start, end int) error {
-		links, err := v.walk(v.withShapes, superclassPath, false, classes[start:end])
+		links, err := v.walk(v.classes, superclassPath, false, classes[start:end])
 		if err != nil {
 			return err
 		}
@@ -115,8 +114,7 @@ func (v *validation) targetedTypes() (map[*shape][]value.ID, error) {
 
 // focusNodes returns the set of all those of a root.
 func (v *validation) focusNodes(root *shape) ([]value.ID, error) {
-	nodes := make([]value.ID, len(root.targets.nodes))
-	err := v.query.Vocabulary.IDs(root.targets.nodes, terms.Canonical, nodes)
+	nodes, err := v.ids(root.targets.nodes)
 	if err == nil && len(root.targets.classes) > 0 && v.types == nil {
 		v.types, err = v.targetedTypes()
 	}

@@ -16,6 +16,14 @@ import (
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
+// Inference is what a state's setting for it means to validation.
+type Inference struct {
+	// Layer has the data.
+	Layer index.Layer
+	// Ontology has the graphs that hold in every graph. What they say of classes is not inferred again in the others.
+	Ontology []rdf.Term
+}
+
 // Task is a validation on demand.
 type Task struct {
 	// Shapes has the quads of the shapes graph, unless ShapesGraph names a stored one. Their graphs do not count.
@@ -23,8 +31,7 @@ type Task struct {
 	ShapesGraph rdf.Term
 	// Graph is "" for the default graph, which the request's options may make the union.
 	Graph rdf.Term
-	// Layer has the data.
-	Layer index.Layer
+	Inference
 	// Focus, if it is set, is the only node to check.
 	Focus rdf.Term
 	// Limit is the most results, or 0 for all.
@@ -56,9 +63,13 @@ func Validate(request *adaptive.Request, state index.Reader, task Task, emit fun
 	if err != nil {
 		return nil, err
 	}
+	ontology, err := r.ids(task.Ontology)
+	if err != nil {
+		return nil, err
+	}
 	room := cmp.Or(task.Limit, math.MaxUint64)
 	out := &results{room: room, longest: longestLiteral, emit: emit}
-	err = r.validate(compiled, graphs, out, func(v *validation) error {
+	err = r.validate(compiled, ontology, graphs, out, func(v *validation) error {
 		if task.Focus == "" {
 			return v.all()
 		}

@@ -20,8 +20,9 @@ type validation struct {
 	*reader
 	shapes *shapes
 	out    *results
-	// data is merged into the data graph. WithShapes has the shapes graph too, for what that says of classes.
-	data, withShapes index.Graphs
+	// data is merged into the data graph. WithShapes has the shapes graph too, for what that says of classes, and classes
+	// has the ontology as well.
+	data, withShapes, classes index.Graphs
 
 	// types is that of targetedTypes, once it is needed.
 	types map[*shape][]value.ID
@@ -51,7 +52,7 @@ func (r *results) wants(c *constraint) bool {
 }
 
 // validate runs work on a data graph.
-func (r *reader) validate(s *shapes, data index.Graphs, out *results, work func(*validation) error) error {
+func (r *reader) validate(s *shapes, ontology []value.ID, data index.Graphs, out *results, work func(*validation) error) error {
 	shapesGraph, err := r.id(s.graph)
 	if err != nil {
 		return err
@@ -60,6 +61,7 @@ func (r *reader) validate(s *shapes, data index.Graphs, out *results, work func(
 		reader: r, shapes: s, out: out, data: data, withShapes: only(append(slices.Clone(data.IDs), shapesGraph)...),
 		superclasses: map[value.ID][]value.ID{}, remembered: memory.Reservation{Account: r.query.Account},
 	}
+	v.classes = only(slices.Concat(v.withShapes.IDs, ontology)...)
 	defer v.remembered.Release()
 	return r.frame(0, func() error { return work(v) })
 }
