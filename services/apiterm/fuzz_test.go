@@ -3,6 +3,9 @@ package apiterm
 import (
 	"testing"
 
+	"google.golang.org/protobuf/proto"
+
+	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
@@ -19,5 +22,29 @@ func FuzzParseTable(f *testing.F) {
 			}
 			return nil
 		})
+	})
+}
+
+// A term that is taken from a message must be one that can be written as text, and sent back.
+func FuzzCheck(f *testing.F) {
+	quoted := rdf.TripleTerm(rdf.Blank("b"), rdf.IRI("e:p"), rdf.DirLangString("a\n", "ar", "rtl"))
+	for _, term := range []rdf.Term{quoted, rdf.Typed("1", "e:t"), rdf.IRI("e:a b")} {
+		f.Add(Append(nil, term))
+	}
+	f.Fuzz(func(t *testing.T, wire []byte) {
+		var message rosiev1.Term
+		if proto.Unmarshal(wire, &message) != nil {
+			return
+		}
+		term, err := Check(&message)
+		if err != nil {
+			return
+		}
+		if again, err := Parse(term.String()); err != nil || again != term {
+			t.Errorf("%s came back from its text as %s, %v", term, again, err)
+		}
+		if err := proto.Unmarshal(Append(nil, term), &message); err != nil || Decode(&message) != term {
+			t.Errorf("%s came back from its message as %v, %v", term, &message, err)
+		}
 	})
 }

@@ -42,7 +42,7 @@ func encode(t *testing.T, e encoding.Encoding, text string) string {
 	return encoded
 }
 
-func compress(t *testing.T, kind, text string) string {
+func compress(t testing.TB, kind, text string) string {
 	t.Helper()
 	var (
 		out bytes.Buffer
@@ -65,7 +65,7 @@ func compress(t *testing.T, kind, text string) string {
 }
 
 // bzip2Sample reads a file, because Go has no bzip2 writer. It holds the sample as our writers write it.
-func bzip2Sample(t *testing.T, ending string) string {
+func bzip2Sample(t testing.TB, ending string) string {
 	t.Helper()
 	data, err := os.ReadFile("testdata/sample." + ending + ".bz2")
 	if err != nil {

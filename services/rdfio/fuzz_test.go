@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ulikunitz/xz"
 	"google.golang.org/protobuf/proto"
 
 	algebrav1 "github.com/rosie-sparql/rosie/proto/rosie/algebra/v1"
@@ -68,6 +69,35 @@ func fuzz(f *testing.F, ending string, seeds ...string) {
 		}
 		if len(quads) < 200 {
 			assertRoundTrips(t, quads)
+		}
+	})
+}
+
+// FuzzArchive checks that any archive gives quads or a fault, and that one that is cut off does not pass for whole.
+func FuzzArchive(f *testing.F) {
+	magics := []string{"\x1F\x8B", "\x28\xB5\x2F\xFD", "BZh9", "\xFD7zXZ\x00"}
+	for kind, archives := range [][]string{
+		{compress(f, "gzip", lineSeed)},
+		{compress(f, "zstd", lineSeed)},
+		{bzip2Sample(f, "nt")},
+		{compress(f, "xz", lineSeed), string(inBlocks(f, xz.WriterConfig{NoCheckSum: true}))},
+	} {
+		for _, archive := range archives {
+			mustParse(f, archive, as("nt"))
+			f.Add(uint8(kind), archive[len(magics[kind]):])
+			f.Add(uint8(kind), archive[len(magics[kind]):]+archive)
+		}
+	}
+	opts := as("nt")
+	opts.MaxDecompressedSize = 1 << 20
+	f.Fuzz(func(t *testing.T, kind uint8, rest string) {
+		archive := magics[int(kind)%len(magics)] + rest
+		_, _, err := parseSkipping(t, archive, opts)
+		if err == nil {
+			_, _, err = parseSkipping(t, archive[:len(archive)-1], opts)
+		}
+		if _, err := proto.Marshal(asFault(t, err).GRPCStatus().Proto()); err != nil {
+			t.Fatal(err)
 		}
 	})
 }

@@ -15,7 +15,7 @@ import (
 )
 
 // inBlocks returns the sample as an xz archive of several blocks.
-func inBlocks(t *testing.T, config xz.WriterConfig) []byte {
+func inBlocks(t testing.TB, config xz.WriterConfig) []byte {
 	t.Helper()
 	var out bytes.Buffer
 	config.BlockSize, config.DictCap = 99, 4096

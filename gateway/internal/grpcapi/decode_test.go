@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
 
@@ -33,4 +34,32 @@ func TestALargeTableIsRefusedBeforeItIsDecoded(t *testing.T) {
 			t.Errorf("%T at the limit: got the size %d, %v", sent, size, err)
 		}
 	}
+}
+
+// The count may be too high, as a later field replaces an earlier one, but never too low.
+func FuzzCountCells(f *testing.F) {
+	row := &rosiev1.Row{Terms: []*rosiev1.Term{{}, {Kind: &rosiev1.Term_Iri{Iri: "e:a"}}}}
+	wire, err := proto.Marshal(&rosiev1.QueryRequest{
+		Parameters: map[string]*rosiev1.Term{"p": row.GetTerms()[1]}, TableParameters: map[string]*rosiev1.TermTable{"t": {Rows: []*rosiev1.Row{row, {}}}},
+	})
+	if err != nil {
+		f.Fatal(err)
+	}
+	f.Add(wire)
+	f.Fuzz(func(t *testing.T, wire []byte) {
+		var request rosiev1.QueryRequest
+		counted := countCells(wire, request.ProtoReflect().Descriptor(), protowire.DefaultRecursionLimit)
+		if proto.Unmarshal(wire, &request) != nil {
+			return
+		}
+		decoded := 0
+		for _, table := range request.GetTableParameters() {
+			for _, row := range table.GetRows() {
+				decoded += 1 + len(row.GetTerms())
+			}
+		}
+		if counted < int64(decoded) {
+			t.Errorf("%d cells were counted, and %d decoded", counted, decoded)
+		}
+	})
 }

@@ -3,6 +3,7 @@ package log
 import (
 	"encoding/binary"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
@@ -60,6 +61,18 @@ func FuzzDecodeReads(f *testing.F) {
 		// The second word is a hash that was read, unless every term counts as read.
 		if _, conflict := reads.Conflict(&Entry{Terms: []Term{{Hash: value.ID(words[1])}}}); !conflict {
 			t.Errorf("%v has no conflict with its first hash", words)
+		}
+	})
+}
+
+func FuzzParseToken(f *testing.F) {
+	f.Add(Position{Number: 7, Nonce: -1}.Token())
+	f.Add(Position{Number: -7, Nonce: 1}.Token())
+	f.Add("07")
+	f.Fuzz(func(t *testing.T, token string) {
+		p, err := ParseToken(token)
+		if err == nil && token != "" && (p.Number <= 0 || p.Token() != strings.ToLower(token)) {
+			t.Errorf("%q was taken for %+v", token, p)
 		}
 	})
 }
