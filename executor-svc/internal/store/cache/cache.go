@@ -1,10 +1,12 @@
 // Package cache keeps values in slots within a budget of bytes, and evicts by the clock algorithm. Whoever needs a value
-// holds its slot, so a hit takes no lock and no lookup.
+// holds its slot, so a hit takes no lock and no lookup. The cache itself holds slots weakly, so a value goes with the last
+// holder of its slot, such as a transaction that has ended, and does not wait until the cache is full.
 package cache
 
 import (
 	"sync"
 	"sync/atomic"
+	"weak"
 )
 
 // Slot is the place of one value. The zero Slot is empty.
@@ -36,18 +38,19 @@ type Cache[T any] struct {
 	mutex         sync.Mutex
 	budget, bytes int64
 	ring          []resident[T]
-	hand          int
+	// hand is where the next victim is looked for, and broom the next slot that nobody holds.
+	hand, broom int
 }
 
 type resident[T any] struct {
-	slot  *Slot[T]
+	slot  weak.Pointer[Slot[T]]
 	bytes int64
 }
 
 // New returns a cache that holds up to budget bytes.
 func New[T any](budget int64) *Cache[T] { return &Cache[T]{budget: budget} }
 
-// Size returns the bytes that are in use.
+// Size returns the bytes that are in use. Those of slots that nobody holds count until a later Put finds them.
 func (c *Cache[T]) Size() int64 {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
@@ -59,6 +62,7 @@ func (c *Cache[T]) Put(slot *Slot[T], value *T, bytes int64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	c.remove(slot)
+	c.sweep()
 	if bytes > c.budget {
 		slot.value.Store(nil)
 		return
@@ -66,7 +70,11 @@ func (c *Cache[T]) Put(slot *Slot[T], value *T, bytes int64) {
 	// Readers may mark slots as fast as the hand clears them, so it spares no more than one round of them.
 	for spared := 0; c.bytes+bytes > c.budget; c.hand++ {
 		c.hand %= len(c.ring)
-		victim := c.ring[c.hand].slot
+		victim := c.ring[c.hand].slot.Value()
+		if victim == nil {
+			c.removeAt(c.hand)
+			continue
+		}
 		if victim.used.Swap(false) && spared < len(c.ring) {
 			spared++
 			continue
@@ -74,7 +82,7 @@ func (c *Cache[T]) Put(slot *Slot[T], value *T, bytes int64) {
 		victim.value.Store(nil)
 		c.remove(victim)
 	}
-	c.ring, c.bytes = append(c.ring, resident[T]{slot, bytes}), c.bytes+bytes
+	c.ring, c.bytes = append(c.ring, resident[T]{weak.Make(slot), bytes}), c.bytes+bytes
 	slot.place = int32(len(c.ring))
 	slot.value.Store(value)
 }
@@ -94,14 +102,33 @@ func (c *Cache[T]) Release(slot *Slot[T]) {
 	c.remove(slot)
 }
 
-func (c *Cache[T]) remove(slot *Slot[T]) {
-	if slot.place == 0 {
-		return
+// sweep looks at a few slots, and stops counting those that the garbage collector has taken.
+func (c *Cache[T]) sweep() {
+	const steps = 4
+	for range min(steps, len(c.ring)) {
+		c.broom %= len(c.ring)
+		if c.ring[c.broom].slot.Value() == nil {
+			c.removeAt(c.broom)
+		} else {
+			c.broom++
+		}
 	}
-	at, last := slot.place-1, len(c.ring)-1
+}
+
+func (c *Cache[T]) remove(slot *Slot[T]) {
+	if slot.place != 0 {
+		c.removeAt(int(slot.place) - 1)
+		slot.place = 0
+	}
+}
+
+func (c *Cache[T]) removeAt(at int) {
+	last := len(c.ring) - 1
 	c.bytes -= c.ring[at].bytes
 	c.ring[at] = c.ring[last]
-	c.ring[at].slot.place = at + 1
+	if moved := c.ring[at].slot.Value(); moved != nil {
+		moved.place = int32(at) + 1
+	}
 	c.ring[last] = resident[T]{}
-	c.ring, slot.place = c.ring[:last], 0
+	c.ring = c.ring[:last]
 }

@@ -1,6 +1,10 @@
 package cache
 
-import "testing"
+import (
+	"runtime"
+	"testing"
+	"weak"
+)
 
 func TestWhatIsUsedOutlastsWhatPassesThrough(t *testing.T) {
 	c := New[int](100)
@@ -29,5 +33,27 @@ func TestWhatIsUsedOutlastsWhatPassesThrough(t *testing.T) {
 	}
 	if c.Put(&hot, new(int), 101); hot.Get() != nil || c.Size() != 90 {
 		t.Errorf("a value over the budget is kept, or the size is %d", c.Size())
+	}
+}
+
+func TestAValueGoesWithTheLastHolderOfItsSlot(t *testing.T) {
+	type block [64]byte
+	c := New[block](1 << 20)
+	var held Slot[block]
+	var values []weak.Pointer[block]
+	for range 100 {
+		value := new(block)
+		values = append(values, weak.Make(value))
+		c.Put(new(Slot[block]), value, 10)
+	}
+	runtime.GC()
+	for i, value := range values {
+		if value.Value() != nil {
+			t.Fatalf("value %d is still in memory", i)
+		}
+		c.Put(&held, new(block), 7)
+	}
+	if c.Size() != 7 || held.Get() == nil {
+		t.Errorf("the size is %d, or the value that is held has gone", c.Size())
 	}
 }
