@@ -121,6 +121,11 @@ func (g *gauge) readProcesses(note func(name string, slack, value float64)) {
 		note(name+".goroutines", 20, m.sum("go_goroutines"))
 		note(name+".descriptors", 16, m.sum("process_open_fds"))
 		note(name+".cpu_seconds", unjudged, m.sum("process_cpu_seconds_total"))
+		for _, cache := range []string{"block_cache", "term_cache"} {
+			if metric := "rosie_" + cache + "_size_bytes"; m[metric] != nil {
+				note(name+"."+cache+"_MB", 4, m.sum(metric)/megabyte)
+			}
+		}
 		// Most temporary files lose their name as soon as they are open.
 		descriptors, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", p.PID()))
 		for _, descriptor := range descriptors {
