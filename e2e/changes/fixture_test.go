@@ -13,14 +13,8 @@ import (
 	"time"
 
 	"github.com/rosie-sparql/rosie/client"
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
 )
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // patiently returns a context that ends only in a test that hangs.
 func patiently(t *testing.T) context.Context {
@@ -32,7 +26,7 @@ func patiently(t *testing.T) context.Context {
 func update(t *testing.T, db *client.Client, text string) (token string) {
 	t.Helper()
 	outcome, err := db.Update(t.Context(), client.Request{Text: text})
-	check(t, err)
+	harness.Check(t, err)
 	return outcome.GetWriteToken()
 }
 
@@ -49,12 +43,12 @@ func numbers(first, end int) string {
 func send(t *testing.T, method, url, body string, headers ...string) *http.Response {
 	t.Helper()
 	request, err := http.NewRequestWithContext(patiently(t), method, url, strings.NewReader(body))
-	check(t, err)
+	harness.Check(t, err)
 	for header := range slices.Chunk(headers, 2) {
 		request.Header.Set(header[0], header[1])
 	}
 	response, err := http.DefaultClient.Do(request)
-	check(t, err)
+	harness.Check(t, err)
 	t.Cleanup(func() { _ = response.Body.Close() })
 	return response
 }
@@ -62,7 +56,7 @@ func send(t *testing.T, method, url, body string, headers ...string) *http.Respo
 func bodyOf(t *testing.T, response *http.Response) string {
 	t.Helper()
 	body, err := io.ReadAll(response.Body)
-	check(t, err)
+	harness.Check(t, err)
 	return string(body)
 }
 
@@ -79,7 +73,7 @@ func watch(t *testing.T, db *client.Client, request client.WatchRequest) watcher
 	next, stop := iter.Pull2(db.Watch(patiently(t), request))
 	t.Cleanup(stop)
 	_, err, _ := next()
-	check(t, err)
+	harness.Check(t, err)
 	return watcher{t, next}
 }
 
@@ -101,7 +95,7 @@ func (w watcher) commit() (token string, lines []string, err error) {
 func (w watcher) expect(token string, lines ...string) {
 	w.t.Helper()
 	gotToken, got, err := w.commit()
-	if check(w.t, err); gotToken != token || !slices.Equal(slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(lines))) {
+	if harness.Check(w.t, err); gotToken != token || !slices.Equal(slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(lines))) {
 		w.t.Fatalf("got the commit %s with %d changes, %.300q; want %s with %.300q", gotToken, len(got), got[:min(5, len(got))], token, lines)
 	}
 }

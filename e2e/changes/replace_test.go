@@ -32,7 +32,7 @@ func TestReplacingAGraphWritesOnlyTheDifference(t *testing.T) {
 		w.expect(token, `-<x:s0> <x:p> "0" <`+graph+`> .`)
 		if size > 10 {
 			var made, live int
-			check(t, postgres.QueryRow(t.Context(), `SELECT count(*) FILTER (WHERE born = (SELECT max(born) FROM `+system.Postgres.Schema+`.fence)), count(*)
+			harness.Check(t, postgres.QueryRow(t.Context(), `SELECT count(*) FILTER (WHERE born = (SELECT max(born) FROM `+system.Postgres.Schema+`.fence)), count(*)
 				FROM `+system.Postgres.Schema+`.fence WHERE died IS NULL`).Scan(&made, &live))
 			if made > live/10 {
 				t.Errorf("the last rewrite made %d of %d blocks", made, live)
@@ -40,10 +40,10 @@ func TestReplacingAGraphWritesOnlyTheDifference(t *testing.T) {
 		}
 
 		loader, err := db.Replace(t.Context(), graph)
-		check(t, err)
-		check(t, loader.Add(&rosiev1.Document{Name: "data.nt"}, strings.NewReader(numbers(0, 1)+numbers(3, size))))
+		harness.Check(t, err)
+		harness.Check(t, loader.Add(&rosiev1.Document{Name: "data.nt"}, strings.NewReader(numbers(0, 1)+numbers(3, size))))
 		loaded, err := loader.Commit()
-		if check(t, err); loaded.GetAdded() != 1 || loaded.GetRemoved() != 2 || loaded.GetInserted() != uint64(size-2) {
+		if harness.Check(t, err); loaded.GetAdded() != 1 || loaded.GetRemoved() != 2 || loaded.GetInserted() != uint64(size-2) {
 			t.Errorf("the client's replacement of %s gave %v", graph, loaded)
 		}
 		w.expect(loaded.GetWriteToken(), `+<x:s0> <x:p> "0" <`+graph+`> .`, `-<x:s1> <x:p> "1" <`+graph+`> .`, `-<x:s2> <x:p> "2" <`+graph+`> .`)

@@ -35,7 +35,7 @@ func nextEvent(t *testing.T, events *bufio.Reader) map[string]string {
 		if err == io.EOF && line == "" && len(fields) == 0 {
 			return nil
 		}
-		check(t, err)
+		harness.Check(t, err)
 		if name, value, ok := strings.Cut(strings.TrimSuffix(line, "\n"), ": "); ok {
 			fields[name] = value
 		} else if fields["data"] != "" {
@@ -49,7 +49,7 @@ func nextEvent(t *testing.T, events *bufio.Reader) map[string]string {
 func nextMessage(t *testing.T, events *bufio.Reader) (m message) {
 	t.Helper()
 	event := nextEvent(t, events)
-	if check(t, json.Unmarshal([]byte(event["data"]), &m)); event["id"] != m.Token || event["event"] != "" {
+	if harness.Check(t, json.Unmarshal([]byte(event["data"]), &m)); event["id"] != m.Token || event["event"] != "" {
 		t.Fatalf("the event is %.300q", event)
 	}
 	return m
@@ -62,7 +62,7 @@ func TestADumpAndTheFeedMakeACopy(t *testing.T) {
 	system := harness.Start(t, harness.Options{Split: true, Replicas: 2, Flags: flags})
 	db, other, changes := system.Client(), system.Gateways[1].Client(), system.URL()+"/changes"
 	empty, err := db.DumpWithToken(t.Context(), nil, io.Discard)
-	check(t, err)
+	harness.Check(t, err)
 	first := update(t, other, `INSERT DATA { [] <x:p> "a\n\u0000\"<b>"@en--rtl . GRAPH <x:g> { <x:s> <x:p> <<( <x:s> <x:p> 01 )>> } }`)
 	dump := send(t, http.MethodGet, system.URL()+"/store", "", "Accept", "application/n-quads")
 	lines := strings.Split(strings.TrimSpace(bodyOf(t, dump)), "\n")
@@ -71,8 +71,8 @@ func TestADumpAndTheFeedMakeACopy(t *testing.T) {
 	token := strings.TrimSpace(system.Run("", "dump", "--print-token", "--output", filepath.Join(t.TempDir(), "copy.nq")).Must())
 	command := harness.Command(patiently(t), t, nil, "watch", "--addr", system.Gateways[0].GRPC, "--after", token)
 	output, err := command.StdoutPipe()
-	check(t, err)
-	check(t, command.Start())
+	harness.Check(t, err)
+	harness.Check(t, command.Start())
 	t.Cleanup(func() { _, _ = command.Process.Kill(), command.Wait() })
 	printed := json.NewDecoder(output)
 	events := bufio.NewReader(send(t, http.MethodGet, changes+"?after="+dump.Header.Get("Rosie-Write-Token"), "").Body)
@@ -81,7 +81,7 @@ func TestADumpAndTheFeedMakeACopy(t *testing.T) {
 	expect := func(want message) {
 		t.Helper()
 		var line message
-		check(t, printed.Decode(&line))
+		harness.Check(t, printed.Decode(&line))
 		for _, got := range []message{line, nextMessage(t, events)} {
 			if fmt.Sprint(got) != fmt.Sprint(want) {
 				t.Fatalf("got %.300v, want %.300v", got, want)
@@ -137,7 +137,7 @@ func TestADumpAndTheFeedMakeACopy(t *testing.T) {
 		} else if i > 100 {
 			t.Fatal(bodyOf(t, response))
 		}
-		check(t, response.Body.Close())
+		harness.Check(t, response.Body.Close())
 	}
 	if want := strings.Split(strings.TrimSpace(numbers(0, 21_000)), "\n"); !slices.Equal(slices.Sorted(slices.Values(added)), slices.Sorted(slices.Values(want))) {
 		t.Errorf("the parts of the load have %d quads, which are not those loaded", len(added))
@@ -149,7 +149,7 @@ func TestTokensExpireAndKeysAreKeptTo(t *testing.T) {
 	system := harness.Start(t, harness.Options{Flags: []string{"--change-retention", "3s", "--write-key", "admin"}})
 	admin := system.Client(client.WithKey("admin"))
 	secret, err := admin.CreateKey(t.Context(), client.KeyOptions{Name: "acme", Graphs: []string{"x:acme/*"}})
-	check(t, err)
+	harness.Check(t, err)
 	old := update(t, admin, "INSERT DATA { <x:a> <x:b> 0 }")
 	w := watch(t, system.Client(client.WithKey(secret)), client.WatchRequest{})
 	events := bufio.NewReader(send(t, http.MethodGet, system.URL()+"/changes?graph=x:other", "", "Authorization", "Bearer "+secret).Body)

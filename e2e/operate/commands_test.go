@@ -45,7 +45,7 @@ func TestMigrateSaysWhatItDid(t *testing.T) {
 	migrate := func() string { return harness.Run(t, nil, "", "migrate", "--postgres", postgres.DSN).Must() }
 	first := migrate()
 	var version int
-	check(t, postgres.Connect().QueryRow(t.Context(), "SELECT max(version_id) FROM rosie.migration").Scan(&version))
+	harness.Check(t, postgres.Connect().QueryRow(t.Context(), "SELECT max(version_id) FROM rosie.migration").Scan(&version))
 	if want := fmt.Sprintf("Created the schema \"rosie\" at version %d.\n", version); first != want {
 		t.Errorf("got %q, want %q", first, want)
 	}
@@ -59,12 +59,12 @@ func TestMigrateSaysWhatItDid(t *testing.T) {
 		4: `INSERT INTO rosie.migration (version_id, is_applied) VALUES (4, true)`,
 	} {
 		_, err := postgres.Connect().Exec(t.Context(), `DROP SCHEMA rosie CASCADE`)
-		check(t, err)
+		harness.Check(t, err)
 		release := harness.Command(t.Context(), t, nil, "migrate", "--postgres", postgres.DSN)
 		release.Path = harness.Release(t)
-		check(t, release.Run())
+		harness.Check(t, release.Run())
 		_, err = postgres.Connect().Exec(t.Context(), change)
-		check(t, err)
+		harness.Check(t, err)
 		if got, want := migrate(), fmt.Sprintf("Migrated the schema \"rosie\" from version %d to %d.\n", old, version); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}

@@ -19,7 +19,7 @@ import (
 
 func callExecutor(t *testing.T, executor *harness.Process, config rpc.DialConfig) codes.Code {
 	conn, err := rpc.Dial(executor.GRPC, config)
-	check(t, err)
+	harness.Check(t, err)
 	defer conn.Close()
 	_, err = executorv1.NewExecutorServiceClient(conn).GetStatistics(t.Context(), &executorv1.GetStatisticsRequest{})
 	return status.Code(err)
@@ -33,13 +33,13 @@ func TestBetweenServices(t *testing.T) {
 		"--load", friendsFile(t), "--service-secret", "new-secret,old-secret",
 		"--service-cert", dir + "/tls.crt", "--service-key", dir + "/tls.key", "--service-ca", dir + "/ca.crt",
 	}})
-	check(t, askName(t, system.Client()))
+	harness.Check(t, askName(t, system.Client()))
 
 	signedBy := func(a *harness.Authority) credentials.TransportCredentials {
 		dir := t.TempDir()
 		a.Issue(dir)
 		certificate, err := tls.LoadX509KeyPair(dir+"/tls.crt", dir+"/tls.key")
-		check(t, err)
+		harness.Check(t, err)
 		config := ours.Trust()
 		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &certificate, nil }
 		return credentials.NewTLS(config)
@@ -63,7 +63,7 @@ func TestBetweenServices(t *testing.T) {
 	harness.NewAuthority(t).Issue(dir)
 	system.Executors[0].Restart()
 	system.Gateways[0].WaitReady()
-	check(t, askName(t, system.Client()))
+	harness.Check(t, askName(t, system.Client()))
 
 	for _, p := range []*harness.Process{system.Gateways[0], system.Planners[0], system.Executors[0]} {
 		if log := p.Log(); strings.Contains(log, "new-secret") || strings.Contains(log, "old-secret") {
@@ -79,16 +79,16 @@ func TestPublicCertificateIsReloaded(t *testing.T) {
 	system := harness.Start(t, harness.Options{Flags: []string{"--load", friendsFile(t), "--tls-cert", dir + "/tls.crt", "--tls-key", dir + "/tls.key"}})
 	expect := func(trusted, other *harness.Authority) {
 		t.Helper()
-		check(t, askName(t, system.Client(client.WithTLS(trusted.Trust()))))
+		harness.Check(t, askName(t, system.Client(client.WithTLS(trusted.Trust()))))
 		conn, err := tls.Dial("tcp", system.Gateways[0].HTTP, trusted.Trust())
-		check(t, err)
+		harness.Check(t, err)
 		conn.Close()
 		if err := askName(t, system.Client(client.WithTLS(other.Trust()))); status.Code(err) != codes.Unavailable {
 			t.Errorf("trusting the wrong authority: got %v", err)
 		}
 	}
 	expect(first, second)
-	check(t, os.WriteFile(filepath.Join(dir, "tls.key"), []byte("half written"), 0o600))
+	harness.Check(t, os.WriteFile(filepath.Join(dir, "tls.key"), []byte("half written"), 0o600))
 	expect(first, second)
 	second.Issue(dir)
 	expect(second, first)

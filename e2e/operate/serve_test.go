@@ -33,16 +33,9 @@ func askName(t *testing.T, db *client.Client) error {
 	return nil
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func friendsFile(t *testing.T) string {
 	path := filepath.Join(t.TempDir(), "my friends, all.ttl")
-	check(t, os.WriteFile(path, []byte(friends), 0o600))
+	harness.Check(t, os.WriteFile(path, []byte(friends), 0o600))
 	return path
 }
 
@@ -50,7 +43,7 @@ func TestServeKeepsItsData(t *testing.T) {
 	t.Parallel()
 	system := harness.Start(t, harness.Options{Embedded: true, Flags: []string{"--load", friendsFile(t)}})
 	serve, dir := system.Gateways[0], system.Postgres.DataDir
-	check(t, askName(t, system.Client()))
+	harness.Check(t, askName(t, system.Client()))
 
 	second := harness.Run(t, nil, "", "serve", "--data-dir", dir, "--http", harness.FreeAddress(t), "--grpc", harness.FreeAddress(t))
 	if second.ExitCode != 1 || !strings.Contains(second.Stderr, "in use by another ROSIE") {
@@ -60,7 +53,7 @@ func TestServeKeepsItsData(t *testing.T) {
 	serve.Args = []string{"serve", "--data-dir", dir}
 	serve.Kill()
 	serve.Start()
-	check(t, askName(t, system.Client()))
+	harness.Check(t, askName(t, system.Client()))
 	serve.Stop()
 	if _, err := os.Stat(filepath.Join(dir, "postgres", "postmaster.pid")); err == nil {
 		t.Error("PostgreSQL was not shut down")

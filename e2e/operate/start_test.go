@@ -59,7 +59,7 @@ func TestStartWaitsOnlyForAnOutage(t *testing.T) {
 	launchWaiting(t, "serve", "--postgres", dsn).Stop()
 	launchWaiting(t, "migrate", "--postgres", dsn).Kill()
 	silent, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
+	harness.Check(t, err)
 	defer silent.Close()
 	launchWaiting(t, "executor", "--planner", planner.GRPC, "--postgres", "postgres://rosie@"+silent.Addr().String()+"/?connect_timeout=1").Stop()
 	if err := askName(t, gateway.Client()); status.Code(err) != codes.Unavailable || !strings.Contains(err.Error(), "PostgreSQL is unavailable") {
@@ -69,7 +69,7 @@ func TestStartWaitsOnlyForAnOutage(t *testing.T) {
 	postgres.Start()
 	for _, p := range []*harness.Process{serve, gateway} {
 		p.WaitReady()
-		check(t, askName(t, p.Client()))
+		harness.Check(t, askName(t, p.Client()))
 	}
 
 	as := func(user string) string { return strings.Replace(dsn, "rosie@", user+"@", 1) }

@@ -18,10 +18,10 @@ const callersTrace = "0af7651916cd43dd8448eb211c80319c"
 func getTraced(t *testing.T, url string, want int) string {
 	t.Helper()
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)
-	check(t, err)
+	harness.Check(t, err)
 	request.Header.Set("Traceparent", "00-"+callersTrace+"-0123456789abcdef-01")
 	response, err := http.DefaultClient.Do(request)
-	check(t, err)
+	harness.Check(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
 	if err != nil || response.StatusCode != want {

@@ -21,7 +21,7 @@ import (
 func manual(t *testing.T, comment, dir string, variables ...string) *exec.Cmd {
 	t.Helper()
 	text, err := os.ReadFile(filepath.Join(sharedtest.Root(t), "docs", "backup.md"))
-	check(t, err)
+	harness.Check(t, err)
 	block := regexp.MustCompile("(?s)```sh\n# " + regexp.QuoteMeta(comment) + "\n(.*?)```").FindSubmatch(text)
 	if block == nil {
 		t.Fatalf("the manual has no block %q", comment)
@@ -48,24 +48,24 @@ func TestRestoreWithOnlyASchemaAndUnderViews(t *testing.T) {
 		EXECUTE format('CREATE VIEW reports.%I AS TABLE rosie.%1$I', name); END LOOP; END $$`)
 	const views = "SELECT count(*) FROM pg_views WHERE schemaname = 'reports'"
 	before := server.SQL(views)
-	check(t, s.load(items("saved", 0, large)))
+	harness.Check(t, s.load(items("saved", 0, large)))
 	run(t, manual(t, "Back up the schema.", dir, "DSN="+dsn))
-	check(t, s.update("CLEAR ALL; INSERT DATA {"+items("lost", 0, 50)+"}"))
-	check(t, s.holds(items("lost", 0, 50)))
+	harness.Check(t, s.update("CLEAR ALL; INSERT DATA {"+items("lost", 0, 50)+"}"))
+	harness.Check(t, s.holds(items("lost", 0, 50)))
 
 	// A backup that is cut short changes nothing.
 	broken := t.TempDir()
 	archive, err := os.ReadFile(filepath.Join(dir, "rosie.dump"))
-	check(t, err)
-	check(t, os.WriteFile(filepath.Join(broken, "rosie.dump"), archive[:len(archive)*3/4], 0o600))
+	harness.Check(t, err)
+	harness.Check(t, os.WriteFile(filepath.Join(broken, "rosie.dump"), archive[:len(archive)*3/4], 0o600))
 	if manual(t, "Restore the rows.", broken, "DSN="+dsn).Run() == nil {
 		t.Error("a broken backup was restored")
 	}
-	check(t, s.insert(items("lost", 50, 60)))
-	check(t, s.holds(items("lost", 0, 60)))
+	harness.Check(t, s.insert(items("lost", 50, 60)))
+	harness.Check(t, s.holds(items("lost", 0, 60)))
 
 	// As the manual says, PostgreSQL may end the restore for a deadlock.
-	await(t, "the rows are restored", func() bool {
+	harness.Await(t, "the rows are restored", func() bool {
 		output, err := manual(t, "Restore the rows.", dir, "DSN="+dsn).CombinedOutput()
 		if err != nil && !strings.Contains(string(output), "deadlock") {
 			t.Fatalf("%v\n%s", err, output)
@@ -73,8 +73,8 @@ func TestRestoreWithOnlyASchemaAndUnderViews(t *testing.T) {
 		return err == nil
 	})
 	run(t, manual(t, "Vacuum the tables.", dir, "DSN="+dsn))
-	check(t, s.insert(items("later", 0, 50)))
-	check(t, s.holds(items("saved", 0, large)+items("later", 0, 50)))
+	harness.Check(t, s.insert(items("later", 0, 50)))
+	harness.Check(t, s.holds(items("saved", 0, large)+items("later", 0, 50)))
 	if after := server.SQL(views); after != before || before == "0" {
 		t.Errorf("of %s views, %s are left", before, after)
 	}
@@ -85,36 +85,36 @@ func TestRestoreWithOnlyASchemaAndUnderViews(t *testing.T) {
 func TestUpgradeOfTheEmbeddedPostgreSQL(t *testing.T) {
 	t.Parallel()
 	postgres, err := filepath.EvalSymlinks(harness.Tool(t, "postgres"))
-	check(t, err)
+	harness.Check(t, err)
 	newer := filepath.Dir(postgres)
 	older := cmp.Or(os.Getenv("ROSIE_TEST_OLD_POSTGRES"), newer)
 	// The owner of the data can't enter the test's own directory.
 	dir, err := os.MkdirTemp("", "rosie-upgrade-") //nolint:usetesting // See above.
-	check(t, err)
+	harness.Check(t, err)
 	t.Cleanup(func() { os.RemoveAll(dir) })
 	s := around(t, harness.StartProcess(t, []string{"PATH=" + older + ":" + os.Getenv("PATH")}, "serve", "--data-dir", dir))
-	check(t, s.load(items("a", 0, 100)))
+	harness.Check(t, s.load(items("a", 0, 100)))
 	s.process.Stop()
 
 	upgrade := manual(t, "Upgrade the directory.", "/", "DATA_DIR="+dir, "OLD="+older, "NEW="+newer)
 	if os.Geteuid() == 0 {
 		var owner syscall.Stat_t
-		check(t, syscall.Stat(filepath.Join(dir, "postgres"), &owner))
-		check(t, os.Chown(dir, int(owner.Uid), int(owner.Gid)))
+		harness.Check(t, syscall.Stat(filepath.Join(dir, "postgres"), &owner))
+		harness.Check(t, os.Chown(dir, int(owner.Uid), int(owner.Gid)))
 		upgrade.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: owner.Uid, Gid: owner.Gid}}
 	}
 	run(t, upgrade)
 	s.process.Env = append(s.process.Env, "PATH="+newer+":"+os.Getenv("PATH"))
 	s.process.Start()
 	s = around(t, s.process)
-	check(t, s.insert(items("b", 0, 5)))
-	check(t, s.holds(items("a", 0, 100)+items("b", 0, 5)))
+	harness.Check(t, s.insert(items("b", 0, 5)))
+	harness.Check(t, s.holds(items("a", 0, 100)+items("b", 0, 5)))
 
 	conn, err := pgx.Connect(t.Context(), "user=rosie dbname=postgres port=5432 host="+filepath.Join(dir, "postgres"))
-	check(t, err)
+	harness.Check(t, err)
 	defer conn.Close(t.Context())
 	var source string
-	check(t, conn.QueryRow(t.Context(), "SELECT sourcefile FROM pg_settings WHERE name = 'shared_buffers'").Scan(&source))
+	harness.Check(t, conn.QueryRow(t.Context(), "SELECT sourcefile FROM pg_settings WHERE name = 'shared_buffers'").Scan(&source))
 	if filepath.Base(source) != "rosie.conf" {
 		t.Errorf("the settings come from %s", source)
 	}
@@ -127,12 +127,12 @@ func TestABackupThatBeginsDuringAFirstLoadRestores(t *testing.T) {
 	s := serve(t, server.DSN())
 	// The load stops at its last statement, with all its rows written and its locks held.
 	holder, err := pgx.Connect(t.Context(), server.DSN())
-	check(t, err)
+	harness.Check(t, err)
 	defer holder.Close(t.Context())
 	_, err = holder.Exec(t.Context(), "BEGIN; LOCK TABLE rosie.commit IN SHARE MODE")
-	check(t, err)
+	harness.Check(t, err)
 	loaded := background(func() error { return s.load(items("a", 0, large)) })
-	await(t, "the load is about to commit", func() bool {
+	harness.Await(t, "the load is about to commit", func() bool {
 		return server.SQL("SELECT count(*) FROM pg_locks WHERE NOT granted AND relation = 'rosie.commit'::regclass") != "0"
 	})
 	backup := manual(t, "Back up the schema.", dir, "DSN="+server.DSN())
@@ -142,20 +142,20 @@ func TestABackupThatBeginsDuringAFirstLoadRestores(t *testing.T) {
 		}
 		return nil
 	})
-	await(t, "the backup waits or is done", func() bool {
+	harness.Await(t, "the backup waits or is done", func() bool {
 		return len(saved) > 0 || server.SQL("SELECT count(*) FROM pg_stat_activity WHERE application_name = 'pg_dump' AND wait_event_type = 'Lock'") != "0"
 	})
-	check(t, holder.Close(t.Context()))
-	check(t, <-loaded)
-	check(t, <-saved)
+	harness.Check(t, holder.Close(t.Context()))
+	harness.Check(t, <-loaded)
+	harness.Check(t, <-saved)
 
 	server.SQL("CREATE DATABASE restored")
 	dsn := server.DSN() + "&dbname=restored"
 	run(t, manual(t, "Restore the schema.", dir, "DSN="+dsn))
 	restored := serve(t, dsn)
-	check(t, restored.holds(""))
-	check(t, restored.load(items("b", 0, large)))
-	check(t, restored.holds(items("b", 0, large)))
+	harness.Check(t, restored.holds(""))
+	harness.Check(t, restored.load(items("b", 0, large)))
+	harness.Check(t, restored.holds(items("b", 0, large)))
 }
 
 func TestBackupHasRepositoriesAndKeys(t *testing.T) {

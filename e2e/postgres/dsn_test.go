@@ -48,12 +48,12 @@ func TestConnectionsAreSpreadOverTheHosts(t *testing.T) {
 	dsn := strings.Replace(first.dsn, address(first), address(first)+","+address(second), 1)
 	// Each request gets a new connection.
 	s := serve(t, dsn+"&load_balance_hosts=random&fallback_application_name=spread&pool_max_conn_lifetime=50ms")
-	await(t, "both hosts were used", func() bool {
-		check(t, s.insert(items("a", 0, 1)))
+	harness.Await(t, "both hosts were used", func() bool {
+		harness.Check(t, s.insert(items("a", 0, 1)))
 		return first.sent.Load() > 0 && second.sent.Load() > 0
 	})
-	await(t, "the sessions have their name", func() bool {
-		check(t, s.insert(items("a", 0, 1)))
+	harness.Await(t, "the sessions have their name", func() bool {
+		harness.Check(t, s.insert(items("a", 0, 1)))
 		return server.SQL("SELECT count(*) FROM pg_stat_activity WHERE application_name = 'spread'") != "0"
 	})
 }

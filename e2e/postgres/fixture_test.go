@@ -126,23 +126,7 @@ func configure(t *testing.T, server *harness.Server, settings ...string) {
 	}
 	before := server.SQL(loaded)
 	server.SQL("BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_reload_conf()")
-	await(t, "the settings are loaded", func() bool { return server.SQL(loaded) != before })
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func await(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	for start := time.Now(); !condition(); time.Sleep(50 * time.Millisecond) {
-		if time.Since(start) > patience {
-			t.Fatalf("waited in vain until %s", what)
-		}
-	}
+	harness.Await(t, "the settings are loaded", func() bool { return server.SQL(loaded) != before })
 }
 
 // background runs work, and returns where its error will be.

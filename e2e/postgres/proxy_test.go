@@ -27,7 +27,7 @@ type proxy struct {
 
 func startProxy(t *testing.T, server *harness.Server) *proxy {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
+	harness.Check(t, err)
 	t.Cleanup(func() { listener.Close() })
 	p := &proxy{dsn: strings.Replace(server.DSN(), server.Address, listener.Addr().String(), 1)}
 	go func() {
@@ -80,19 +80,19 @@ func TestSilentConnectionsToThePrimaryAreReplaced(t *testing.T) {
 		writes = append(writes, background(func() error { return s.insert(items("a", i, i+1)) }))
 	}
 	for _, done := range writes {
-		check(t, <-done)
+		harness.Check(t, <-done)
 	}
 	// These requests meet connections that have just been used, which the pool trusts.
-	check(t, s.holds(items("a", 0, 16)))
+	harness.Check(t, s.holds(items("a", 0, 16)))
 	p.era.Add(1)
 	write := background(func() error { return s.insert(items("a", 0, 1)) })
-	check(t, s.holds(items("a", 0, 16)))
+	harness.Check(t, s.holds(items("a", 0, 16)))
 	// A write that was under way may be told to try again.
 	if err := <-write; status.Code(err) != codes.Unavailable {
-		check(t, err)
+		harness.Check(t, err)
 	}
-	check(t, s.insert(items("a", 16, 17)))
-	check(t, s.holds(items("a", 0, 17)))
+	harness.Check(t, s.insert(items("a", 16, 17)))
+	harness.Check(t, s.holds(items("a", 0, 17)))
 }
 
 // A statement that waits for a lock is silent too.
@@ -104,7 +104,7 @@ func TestALongWaitIsNotSilence(t *testing.T) {
 	write := background(func() error { return s.insert(items("a", 0, 1)) })
 	time.Sleep(7 * time.Second)
 	release()
-	check(t, <-write)
+	harness.Check(t, <-write)
 	if strings.Contains(s.process.Log(), "silent") {
 		t.Error("the connections were taken for silent")
 	}
@@ -114,7 +114,7 @@ func TestPostgreSQLStopsAtTheDeadlineWithoutACancelRequest(t *testing.T) {
 	t.Parallel()
 	server := harness.StartPrimary(t)
 	p := startProxy(t, server)
-	check(t, serve(t, server.DSN()).load(items("a", 0, 500)))
+	harness.Check(t, serve(t, server.DSN()).load(items("a", 0, 500)))
 	s := serve(t, p.dsn+"&application_name=hasty", "--query-timeout", "2s", "--strategy", "sql")
 	const (
 		// No row passes the filter, so PostgreSQL never pauses to hand some over.
@@ -132,13 +132,13 @@ func TestPostgreSQLStopsAtTheDeadlineWithoutACancelRequest(t *testing.T) {
 		_, err := s.db.Update(t.Context(), client.Request{Text: "INSERT { <x:a> <x:count> ?n } WHERE {" + endless + "}"})
 		return err
 	})
-	await(t, "PostgreSQL is at work", func() bool { return server.SQL(working) != "0" })
+	harness.Await(t, "PostgreSQL is at work", func() bool { return server.SQL(working) != "0" })
 	for _, err := range []error{<-query, <-update} {
 		if err == nil || !strings.Contains(err.Error(), "--query-timeout") {
 			t.Errorf("a request ended with %v", err)
 		}
 	}
-	await(t, "PostgreSQL has stopped", func() bool { return server.SQL(working) == "0" })
+	harness.Await(t, "PostgreSQL has stopped", func() bool { return server.SQL(working) == "0" })
 }
 
 func TestAnIdleROSIEFallsSilent(t *testing.T) {
@@ -146,12 +146,12 @@ func TestAnIdleROSIEFallsSilent(t *testing.T) {
 	server := harness.StartPrimary(t)
 	p := startProxy(t, server)
 	s := serve(t, p.dsn+"&pool_max_conn_idle_time=1s")
-	check(t, s.insert(items("a", 0, 5)))
-	await(t, "no connection is left", func() bool { return harness.Probe(s.URL()+"/readyz") && p.open.Load() == 0 })
+	harness.Check(t, s.insert(items("a", 0, 5)))
+	harness.Await(t, "no connection is left", func() bool { return harness.Probe(s.URL()+"/readyz") && p.open.Load() == 0 })
 
 	before := p.sent.Load()
 	other := serve(t, server.DSN())
-	check(t, other.load(items("b", 0, 100)))
+	harness.Check(t, other.load(items("b", 0, 100)))
 	for range 10 {
 		if time.Sleep(250 * time.Millisecond); !harness.Probe(s.URL() + "/readyz") {
 			t.Fatal("it is not ready")
@@ -160,5 +160,5 @@ func TestAnIdleROSIEFallsSilent(t *testing.T) {
 	if sent := p.sent.Load() - before; sent != 0 {
 		t.Errorf("it sent %d bytes while it was idle", sent)
 	}
-	check(t, s.holds(items("a", 0, 5)+items("b", 0, 100)))
+	harness.Check(t, s.holds(items("a", 0, 5)+items("b", 0, 100)))
 }

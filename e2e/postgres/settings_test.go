@@ -33,13 +33,13 @@ func lockAll(t *testing.T, server *harness.Server) (release func()) {
 	t.Helper()
 	tables := server.SQL(`SELECT string_agg(format('%I.%I', schemaname, tablename), ', ') FROM pg_tables WHERE schemaname = 'rosie'`)
 	conn, err := pgx.Connect(t.Context(), server.DSN())
-	check(t, err)
+	harness.Check(t, err)
 	release = func() { conn.Close(context.Background()) }
 	t.Cleanup(release)
 	_, err = conn.Exec(t.Context(), `SELECT set_config(name, '0', false) FROM pg_settings WHERE name LIKE '%\_timeout' AND context = 'user'`)
-	check(t, err)
+	harness.Check(t, err)
 	// It gives way to work in the background, which takes its locks in another order.
-	await(t, "the tables are locked", func() bool {
+	harness.Await(t, "the tables are locked", func() bool {
 		_, err := conn.Exec(t.Context(), "ROLLBACK; BEGIN; LOCK TABLE "+tables+" IN EXCLUSIVE MODE NOWAIT")
 		return err == nil
 	})
@@ -54,17 +54,17 @@ func TestStandbysServeWhenTheDefaultIsSerializable(t *testing.T) {
 		configure(t, standby, "default_transaction_isolation=serializable")
 		configure(t, primary, "default_transaction_isolation=serializable")
 		s := serve(t, toPrimary, "--standby", toStandby, "--max-standby-lag", "1h")
-		check(t, s.load(items("a", 0, 10)))
-		await(t, "the standby is in use", func() bool { return strings.Contains(s.process.Log(), "a standby is in use") })
+		harness.Check(t, s.load(items("a", 0, 10)))
+		harness.Await(t, "the standby is in use", func() bool { return strings.Contains(s.process.Log(), "a standby is in use") })
 		response, err := http.Get(s.URL() + "/metrics")
-		check(t, err)
+		harness.Check(t, err)
 		defer response.Body.Close()
 		if text, _ := io.ReadAll(response.Body); !strings.Contains(string(text), `rosie_pool_limit{server="standby-1"} 16`) {
 			t.Errorf("the metrics lack the standby's pool:\n%s", text)
 		}
-		await(t, "the standby has the data", func() bool { return s.holds(items("a", 0, 10)) == nil })
+		harness.Await(t, "the standby has the data", func() bool { return s.holds(items("a", 0, 10)) == nil })
 		primary.Kill()
-		check(t, s.holds(items("a", 0, 10)))
+		harness.Check(t, s.holds(items("a", 0, 10)))
 	})
 }
 
@@ -74,7 +74,7 @@ func TestSettingsForTextChangeNoAnswer(t *testing.T) {
 		configure(t, server, "standard_conforming_strings=off", "backslash_quote=off", "bytea_output=escape", "array_nulls=off",
 			"extra_float_digits=-10", "datestyle='German'", "intervalstyle=iso_8601", "search_path=''", "transform_null_equals=on")
 		s := serve(t, reach(server))
-		check(t, s.insert(`<x:a> <x:p> "back\\slash"@en, "it's", 1.23456789012e0, "2020-02-03"^^<http://www.w3.org/2001/XMLSchema#date>`))
+		harness.Check(t, s.insert(`<x:a> <x:p> "back\\slash"@en, "it's", 1.23456789012e0, "2020-02-03"^^<http://www.w3.org/2001/XMLSchema#date>`))
 		for filter, want := range map[string]string{
 			`CONTAINS(?o, "k\\s")`:        `back\slash`,
 			`STRENDS(?o, "'s")`:           `it's`,
@@ -104,13 +104,13 @@ func TestALargeLoadOutlastsEveryTimeout(t *testing.T) {
 		for _, kind := range []string{"a", "b"} {
 			release := lockAll(t, server)
 			loaded := background(func() error { return s.load(items(kind, 0, large)) })
-			await(t, "the load has waited past the timeouts", func() bool {
+			harness.Await(t, "the load has waited past the timeouts", func() bool {
 				return len(loaded) > 0 || server.SQL(`SELECT count(*) FROM pg_locks WHERE waitstart < now() - interval '2.3 s'`) != "0"
 			})
 			release()
-			check(t, <-loaded)
+			harness.Check(t, <-loaded)
 		}
-		await(t, "both loads are there", func() bool { return s.holds(items("a", 0, large)+items("b", 0, large)) == nil })
+		harness.Await(t, "both loads are there", func() bool { return s.holds(items("a", 0, large)+items("b", 0, large)) == nil })
 	})
 }
 
@@ -120,9 +120,9 @@ func TestSessionsEndedForIdlenessFailNoRequest(t *testing.T) {
 	for i := range 3 {
 		// The pool checks only connections that have been idle for a second.
 		time.Sleep(500 * time.Millisecond)
-		check(t, s.insert(items("a", i, i+1)))
+		harness.Check(t, s.insert(items("a", i, i+1)))
 		time.Sleep(500 * time.Millisecond)
-		check(t, s.holds(items("a", 0, i+1)))
+		harness.Check(t, s.holds(items("a", 0, i+1)))
 	}
 }
 
@@ -141,15 +141,15 @@ func TestAPublicationOfAllTables(t *testing.T) {
 		}
 	}
 	wantIdentities()
-	check(t, s.load(items("a", 0, large)))
-	check(t, s.update("DELETE DATA {"+items("a", 0, 10)+"}"))
-	check(t, s.update(`DELETE { ?s ?p ?o } INSERT { <x:b0> ?p "b 0" } WHERE { ?s ?p ?o FILTER(?s = <x:a10>) }`))
-	check(t, s.load(items("b", 1, 1000)))
+	harness.Check(t, s.load(items("a", 0, large)))
+	harness.Check(t, s.update("DELETE DATA {"+items("a", 0, 10)+"}"))
+	harness.Check(t, s.update(`DELETE { ?s ?p ?o } INSERT { <x:b0> ?p "b 0" } WHERE { ?s ?p ?o FILTER(?s = <x:a10>) }`))
+	harness.Check(t, s.load(items("b", 1, 1000)))
 	s.Run("", "compact").Must()
-	check(t, s.holds(items("a", 11, large)+items("b", 0, 1000)))
-	check(t, s.update("CLEAR ALL"))
-	check(t, s.load(items("c", 0, 5)))
-	check(t, s.holds(items("c", 0, 5)))
+	harness.Check(t, s.holds(items("a", 11, large)+items("b", 0, 1000)))
+	harness.Check(t, s.update("CLEAR ALL"))
+	harness.Check(t, s.load(items("c", 0, 5)))
+	harness.Check(t, s.holds(items("c", 0, 5)))
 	wantIdentities()
 	s.wantNoWarnings()
 }

@@ -15,12 +15,12 @@ func TestTheViewSurvivesADumpAndRestore(t *testing.T) {
 	const roles = `CREATE ROLE analyst; CREATE ROLE tenant LOGIN`
 	server.SQL(roles + `; CREATE SCHEMA rosie AUTHORIZATION tenant`)
 	s := serve(t, strings.Replace(server.DSN(), "rosie@", "tenant@", 1))
-	check(t, s.load(items("a", 0, large)))
+	harness.Check(t, s.load(items("a", 0, large)))
 	server.SQL(`CREATE TABLE public.orders AS SELECT i AS total, 'x:a' || i AS customer FROM generate_series(1, 3) i;
 		CREATE VIEW public.named_orders AS
 			SELECT total, object AS name FROM orders JOIN rosie.triples ON subject = customer WHERE predicate = 'x:name';
 		GRANT USAGE ON SCHEMA rosie TO analyst; GRANT SELECT ON rosie.triples, named_orders TO analyst`)
-	check(t, s.update(`DELETE DATA { <x:a2> <x:name> "a 2" } ; INSERT DATA { <x:a2> <x:name> "two" ; <x:size> 1.50 }`))
+	harness.Check(t, s.update(`DELETE DATA { <x:a2> <x:name> "a 2" } ; INSERT DATA { <x:a2> <x:name> "two" ; <x:size> 1.50 }`))
 	want := func(server *harness.Server) {
 		t.Helper()
 		for query, want := range map[string]string{
@@ -45,8 +45,8 @@ func TestTheViewSurvivesADumpAndRestore(t *testing.T) {
 func TestTheSQLStrategiesThroughPgBouncer(t *testing.T) {
 	t.Parallel()
 	s := serve(t, harness.StartPrimary(t).StartPgBouncer().DSN())
-	check(t, s.load(items("a", 0, large)))
-	check(t, s.update(`DELETE DATA { <x:a2> <x:name> "a 2" } ; INSERT DATA { <x:b> <x:name> "a 1", "a 2" }`))
+	harness.Check(t, s.load(items("a", 0, large)))
+	harness.Check(t, s.update(`DELETE DATA { <x:a2> <x:name> "a 2" } ; INSERT DATA { <x:b> <x:name> "a 1", "a 2" }`))
 	// The answer takes several batches, between which the terms of the empty cache are fetched.
 	s.process.Restart()
 	for _, strategy := range strategies[1:] {

@@ -28,7 +28,7 @@ func peakMemory(t *testing.T, p *harness.Process) float64 {
 		t.Skip("this system does not tell a process's peak memory")
 	}
 	kib, err := strconv.ParseFloat(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(text)[1]), 64)
-	must(t, err)
+	harness.Check(t, err)
 	return kib / 1024
 }
 
@@ -111,10 +111,10 @@ func TestHungryQueriesStayWithinTheLimit(t *testing.T) {
 func postQuery(t *testing.T, system *harness.System, text string) (status int, body string) {
 	t.Helper()
 	response, err := http.Post(system.URL()+"/sparql", "application/sparql-query", strings.NewReader(text))
-	must(t, err)
+	harness.Check(t, err)
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)
-	must(t, err)
+	harness.Check(t, err)
 	return response.StatusCode, string(answer)
 }
 
@@ -129,7 +129,7 @@ func TestFullMemoryMeansTryAgain(t *testing.T) {
 	holder, err := db.Query(t.Context(), client.Request{
 		Text: "SELECT (GROUP_CONCAT('" + strings.Repeat("-", 75) + "') AS ?c) (?c AS ?d) (?c AS ?e) (?c AS ?f) (?c AS ?g) " + pairs + " GROUP BY ?s",
 	})
-	must(t, err)
+	harness.Check(t, err)
 	defer holder.Close()
 	// This one needs two thirds or more, and can't spill.
 	hungry := "SELECT (STRLEN(GROUP_CONCAT('" + strings.Repeat("-", 135) + "')) AS ?n) " + pairs
@@ -147,7 +147,7 @@ func TestFullMemoryMeansTryAgain(t *testing.T) {
 	for start := time.Now(); err != nil && time.Since(start) < time.Minute; time.Sleep(20 * time.Millisecond) {
 		_, err = firstValue(t, db, hungry)
 	}
-	must(t, err)
+	harness.Check(t, err)
 }
 
 func TestLargeRequestsAreCharged(t *testing.T) {
@@ -189,10 +189,10 @@ func TestMemoryGivesTheShares(t *testing.T) {
 	t.Parallel()
 	system := harness.Start(t, harness.Options{Flags: []string{"--memory", "1GB", "--term-cache", "3MB"}})
 	response, err := http.Get(system.URL() + "/metrics")
-	must(t, err)
+	harness.Check(t, err)
 	defer response.Body.Close()
 	metrics, err := io.ReadAll(response.Body)
-	must(t, err)
+	harness.Check(t, err)
 	for name, want := range map[string]string{"go_gc_gomemlimit_bytes": "9e+08", "rosie_block_cache_limit_bytes": "2e+08", "rosie_term_cache_limit_bytes": "3e+06"} {
 		if got := regexp.MustCompile(`(?m)^` + name + `\S* (.*)`).FindSubmatch(metrics); got == nil || string(got[1]) != want {
 			t.Errorf("got %q, want %s %s", got, name, want)

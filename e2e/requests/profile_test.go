@@ -27,13 +27,6 @@ import (
 // endlessProduct compares 300 to the fifth rows, and finds none.
 const endlessProduct = "SELECT (COUNT(*) AS ?n) { [] <x:p> ?a . [] <x:p> ?b . [] <x:p> ?c . [] <x:p> ?d . [] <x:p> ?e FILTER(?a + ?b + ?c + ?d + ?e < 0) }"
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // insertNumbers gives each of so many subjects its number.
 func insertNumbers(t *testing.T, db *client.Client, count int) {
 	t.Helper()
@@ -42,7 +35,7 @@ func insertNumbers(t *testing.T, db *client.Client, count int) {
 		fmt.Fprintf(&text, "<x:s%d> <x:p> %[1]d .\n", i)
 	}
 	_, err := db.Update(t.Context(), client.Request{Text: "INSERT DATA {" + text.String() + "}"})
-	must(t, err)
+	harness.Check(t, err)
 }
 
 func failureOf(t *testing.T, err error, code codes.Code) *client.Error {
@@ -123,15 +116,15 @@ func TestProfileSoFar(t *testing.T) {
 			checkPartial(t, failureOf(t, err, codes.DeadlineExceeded).Explanation)
 
 			get, err := http.NewRequest(http.MethodGet, system.URL()+"/explain?analyze&timeout=0.7&query="+url.QueryEscape(endlessProduct), nil)
-			must(t, err)
+			harness.Check(t, err)
 			get.Header.Set("Accept", "application/json, application/problem+json")
 			response, err := http.DefaultClient.Do(get)
-			must(t, err)
+			harness.Check(t, err)
 			defer response.Body.Close()
 			var problem struct{ Explanation json.RawMessage }
-			must(t, json.NewDecoder(response.Body).Decode(&problem))
+			harness.Check(t, json.NewDecoder(response.Body).Decode(&problem))
 			explanation = new(rosiev1.Explanation)
-			must(t, protojson.Unmarshal(problem.Explanation, explanation))
+			harness.Check(t, protojson.Unmarshal(problem.Explanation, explanation))
 			checkPartial(t, explanation)
 			if response.StatusCode != http.StatusGatewayTimeout {
 				t.Errorf("got %s", response.Status)
@@ -161,7 +154,7 @@ func TestExplainedUpdateChangesNothing(t *testing.T) {
 	} {
 		request := client.Request{Text: text}
 		plan, err := reader.Explain(t.Context(), request, false)
-		must(t, err)
+		harness.Check(t, err)
 		if !plan.GetUpdate() || plan.GetAnalyzed() || plan.GetInserted() > 0 || len(plan.GetSteps()) == 0 || len(plan.GetSteps()[0].GetOperators()) == 0 {
 			t.Errorf("%s: got the plan %v", text, plan)
 		}
@@ -170,7 +163,7 @@ func TestExplainedUpdateChangesNothing(t *testing.T) {
 		_, err = reader.Profile(t.Context(), request)
 		_ = failureOf(t, err, codes.Unauthenticated)
 		profile, err := writer.Profile(t.Context(), request)
-		must(t, err)
+		harness.Check(t, err)
 		if got := [2]uint64{profile.GetInserted(), profile.GetDeleted()}; got != want || len(profile.GetSteps()) != len(plan.GetSteps()) {
 			t.Errorf("%s: got %v, want %v, in %v", text, got, want, profile)
 		}
@@ -178,7 +171,7 @@ func TestExplainedUpdateChangesNothing(t *testing.T) {
 	for _, name := range []string{"query", "update"} {
 		for analyze, want := range map[string]int{"false": http.StatusOK, "true": http.StatusUnauthorized} {
 			response, err := http.PostForm(system.URL()+"/explain", url.Values{name: {rename}, "analyze": {analyze}})
-			must(t, err)
+			harness.Check(t, err)
 			if response.Body.Close(); response.StatusCode != want {
 				t.Errorf("as %s with analyze=%s: got %s", name, analyze, response.Status)
 			}
@@ -222,15 +215,15 @@ func TestWaitsShow(t *testing.T) {
 	db := system.Client()
 	insertNumbers(t, db, 300)
 	conn, err := pgx.Connect(t.Context(), system.Postgres.DSN)
-	must(t, err)
+	harness.Check(t, err)
 	defer conn.Close(t.Context())
 	run := func(sql string) {
 		_, err := conn.Exec(t.Context(), sql)
-		must(t, err)
+		harness.Check(t, err)
 	}
 	timeOut := func(name, text string) {
 		response, err := http.PostForm(system.URL()+"/sparql", url.Values{name: {text}, "timeout": {patience.String()}})
-		must(t, err)
+		harness.Check(t, err)
 		if response.Body.Close(); response.StatusCode != http.StatusGatewayTimeout {
 			t.Fatalf("%s gave %s", text, response.Status)
 		}

@@ -9,29 +9,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/rosie-sparql/rosie/client"
 	"github.com/rosie-sparql/rosie/e2e/internal/harness"
 )
 
 const adminKey = "admin"
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func await(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for start := time.Now(); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Since(start) > time.Minute {
-			t.Fatal("waited in vain until", what)
-		}
-	}
-}
 
 func serve(t *testing.T, dsn string, flags ...string) *harness.Process {
 	t.Helper()
@@ -73,7 +56,7 @@ func (u user) newKey(options client.KeyOptions) user {
 	u.t.Helper()
 	options.Repository = cmp.Or(options.Repository, u.repository)
 	secret, err := u.client().CreateKey(u.t.Context(), options)
-	check(u.t, err)
+	harness.Check(u.t, err)
 	return u.with(secret)
 }
 
@@ -93,7 +76,7 @@ func (u user) open(line, body string, headers ...string) *http.Response {
 		path = "/" + u.repository + path
 	}
 	request, err := http.NewRequestWithContext(u.t.Context(), method, u.server.URL()+path, strings.NewReader(body))
-	check(u.t, err)
+	harness.Check(u.t, err)
 	if u.key != "" {
 		request.Header.Set("Authorization", "Bearer "+u.key)
 	}
@@ -102,7 +85,7 @@ func (u user) open(line, body string, headers ...string) *http.Response {
 		request.Header.Set(name, value)
 	}
 	answer, err := http.DefaultClient.Do(request)
-	check(u.t, err)
+	harness.Check(u.t, err)
 	return answer
 }
 
@@ -111,7 +94,7 @@ func (u user) do(line, body string, headers ...string) response {
 	answer := u.open(line, body, headers...)
 	defer answer.Body.Close()
 	text, err := io.ReadAll(answer.Body)
-	check(u.t, err)
+	harness.Check(u.t, err)
 	return response{answer.StatusCode, answer.Header, string(text)}
 }
 

@@ -105,7 +105,7 @@ func TestKeys(t *testing.T) {
 	}
 	running := func(u user) (names []string, ids map[string]string) {
 		list, err := u.client().Stub().ListQueries(t.Context(), &rosiev1.ListQueriesRequest{})
-		check(t, err)
+		harness.Check(t, err)
 		ids = map[string]string{}
 		for _, q := range list.GetQueries() {
 			_, name, _ := strings.Cut(q.GetText(), "#")
@@ -115,7 +115,7 @@ func TestKeys(t *testing.T) {
 		return names, ids
 	}
 	var ids map[string]string
-	await(t, "all three run", func() bool {
+	harness.Await(t, "all three run", func() bool {
 		_, ids = running(admin)
 		return len(ids) == 3
 	})
@@ -138,7 +138,7 @@ func TestKeys(t *testing.T) {
 
 	list, log := admin.run("key", "list").Must(), system.Gateways[0].Log()
 	var stored string
-	check(t, system.Postgres.Connect().QueryRow(t.Context(), "SELECT string_agg(k::text, '') FROM "+system.Postgres.Schema+".key k").Scan(&stored))
+	harness.Check(t, system.Postgres.Connect().QueryRow(t.Context(), "SELECT string_agg(k::text, '') FROM "+system.Postgres.Schema+".key k").Scan(&stored))
 	secret := reader.key[strings.LastIndex(reader.key, "_")+1:]
 	if strings.Contains(list+log+stored, secret) || strings.Contains(list, "alice") || strings.Count(list, "\n") != 5 {
 		t.Errorf("the list is\n%s\nand the table %s", list, stored)

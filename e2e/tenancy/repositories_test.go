@@ -89,7 +89,7 @@ func TestRepositories(t *testing.T) {
 	second.Kill()
 	const unmerged = `SELECT count(*) FROM rosie_acme_2.unmerged_log WHERE cardinality(s) > 0`
 	first.Restart()
-	await(t, "the log is merged", func() bool { return postgres.SQL(unmerged) == "0" })
+	harness.Await(t, "the log is merged", func() bool { return postgres.SQL(unmerged) == "0" })
 	upper.on(first).want(friends, "last upper")
 
 	postgres.SQL("CREATE ROLE limited LOGIN; CREATE SCHEMA own AUTHORIZATION limited")
@@ -108,10 +108,10 @@ func TestRepositoriesOnAStandby(t *testing.T) {
 	logged := func(message string, times int) func() bool {
 		return func() bool { return strings.Count(server.Log(), message) >= times }
 	}
-	await(t, "the standby is in use", logged("a standby is in use", 1))
+	harness.Await(t, "the standby is in use", logged("a standby is in use", 1))
 	pause := func() {
 		standby.SQL("SELECT pg_wal_replay_pause()")
-		await(t, "replay has paused", func() bool { return standby.SQL("SELECT pg_get_wal_replay_pause_state()") == "paused" })
+		harness.Await(t, "replay has paused", func() bool { return standby.SQL("SELECT pg_get_wal_replay_pause_state()") == "paused" })
 	}
 	pause()
 	acme := adminOf(t, server).create("acme")
@@ -120,11 +120,11 @@ func TestRepositoriesOnAStandby(t *testing.T) {
 
 	// Only this repository is written, and that is enough to tell that the standby lags.
 	fill(acme, "new")
-	await(t, "the standby is left out", logged("lags behind", 1))
+	harness.Await(t, "the standby is left out", logged("lags behind", 1))
 	key.want(friends, "new")
 	standby.SQL("SELECT pg_wal_replay_resume()")
-	await(t, "the standby is back", logged("a standby is in use", 2))
-	await(t, "it has the write", func() bool {
+	harness.Await(t, "the standby is back", logged("a standby is in use", 2))
+	harness.Await(t, "it has the write", func() bool {
 		return standby.SQL(`SELECT to_regclass('rosie_acme.triples') IS NOT NULL`) == "t" && standby.SQL(`SELECT count(*) FROM rosie_acme.triples`) == "2"
 	})
 

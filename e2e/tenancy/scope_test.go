@@ -34,7 +34,7 @@ func TestEveryRPCAndRouteHasAProbe(t *testing.T) {
 	})
 	// The gateway's table of routes is in a package that is not for others to import.
 	source, err := os.ReadFile(filepath.Join(sharedtest.Root(t), "gateway", "internal", "httpapi", "routes.go"))
-	check(t, err)
+	harness.Check(t, err)
 	for _, row := range regexp.MustCompile(`(?m)^\t\{"?([^",]+)"?,`).FindAllSubmatch(source, -1) {
 		served = append(served, strings.Replace(string(row[1]), "repositoryPrefix", "/NAME", 1))
 	}

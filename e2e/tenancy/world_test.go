@@ -21,6 +21,8 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/dynamicpb"
+
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
 )
 
 // world is a repository and a key that probes it.
@@ -44,7 +46,7 @@ const denied, particular = "denied: ", "particular: "
 
 func (w *world) dial() *grpc.ClientConn {
 	conn, err := grpc.NewClient(w.server.GRPC, grpc.WithTransportCredentials(insecure.NewCredentials()))
-	check(w.t, err)
+	harness.Check(w.t, err)
 	w.t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
@@ -82,20 +84,20 @@ var blankLabel = regexp.MustCompile(`_:\w+`)
 func (w *world) call(name string, requests ...string) string {
 	w.t.Helper()
 	found, err := protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName("rosie.v1." + name))
-	check(w.t, err)
+	harness.Check(w.t, err)
 	method, _ := found.(protoreflect.MethodDescriptor)
 	ctx, cancel := context.WithCancel(metadata.AppendToOutgoingContext(w.t.Context(), "authorization", "Bearer "+w.key, "rosie-repository", w.repository))
 	defer cancel()
 	stream, err := w.conn.NewStream(ctx, &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, "/rosie.v1."+strings.Replace(name, ".", "/", 1))
-	check(w.t, err)
+	harness.Check(w.t, err)
 	for _, request := range requests {
 		request = symbol.ReplaceAllStringFunc(request, func(name string) string { return quote(w.expand(name)) })
 		w.sent = append(w.sent, name, request)
 		message := dynamicpb.NewMessage(method.Input())
-		check(w.t, protojson.Unmarshal([]byte(request), message))
+		harness.Check(w.t, protojson.Unmarshal([]byte(request), message))
 		_ = stream.SendMsg(message) // Its failure is the call's.
 	}
-	check(w.t, stream.CloseSend())
+	harness.Check(w.t, stream.CloseSend())
 	var answers []string
 	for {
 		message := dynamicpb.NewMessage(method.Output())

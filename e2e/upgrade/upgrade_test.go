@@ -118,22 +118,15 @@ func wantFailure(t *testing.T, result harness.Result, words ...string) {
 	}
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func execute(t *testing.T, conn *pgx.Conn, sql string) {
 	t.Helper()
 	_, err := conn.Exec(t.Context(), sql)
-	check(t, err)
+	harness.Check(t, err)
 }
 
 func selectText(t *testing.T, conn *pgx.Conn, sql string) (text string) {
 	t.Helper()
-	check(t, conn.QueryRow(t.Context(), sql).Scan(&text))
+	harness.Check(t, conn.QueryRow(t.Context(), sql).Scan(&text))
 	return text
 }
 
@@ -142,7 +135,7 @@ func startMigration(t *testing.T, dsn string) *exec.Cmd {
 	t.Helper()
 	migrate := harness.Command(t.Context(), t, nil, "migrate", "--postgres", dsn)
 	migrate.Stderr = t.Output()
-	check(t, migrate.Start())
+	harness.Check(t, migrate.Start())
 	return migrate
 }
 
@@ -270,12 +263,12 @@ func TestAKilledMigrationLeavesTheOldStore(t *testing.T) {
 	postgres := harness.StartPostgres(t)
 	old := startOld(t, "--postgres", postgres.DSN)
 	victims := map[string]func(*exec.Cmd){
-		"rosie migrate": func(migrate *exec.Cmd) { check(t, migrate.Process.Kill()) },
+		"rosie migrate": func(migrate *exec.Cmd) { harness.Check(t, migrate.Process.Kill()) },
 		"PostgreSQL": func(migrate *exec.Cmd) {
 			// It would try again as soon as PostgreSQL is back.
-			check(t, migrate.Process.Signal(syscall.SIGSTOP))
+			harness.Check(t, migrate.Process.Signal(syscall.SIGSTOP))
 			postgres.Kill()
-			check(t, migrate.Process.Kill())
+			harness.Check(t, migrate.Process.Kill())
 		},
 	}
 	conn := postgres.Connect()
@@ -321,10 +314,10 @@ func TestARunningReleaseFailsCleanly(t *testing.T) {
 	old.wantQuads(t, old.System)
 	const insert = `INSERT DATA { <e:s> <e:state> "late" }`
 	late := harness.Command(t.Context(), t, nil, "update", "--addr", old.serve.GRPC, insert)
-	check(t, late.Start())
+	harness.Check(t, late.Start())
 	awaitWaiters(t, conn, `count(*) FILTER (WHERE relation = 'rosie.write_lock'::regclass) = 1`)
 	execute(t, conn, `SELECT pg_advisory_unlock(1)`)
-	check(t, migrate.Wait())
+	harness.Check(t, migrate.Wait())
 	if late.Wait() == nil {
 		t.Error("a write to the old tables was acknowledged after they were read")
 	}

@@ -38,13 +38,6 @@ func startPair(t *testing.T, flags ...string) *pair {
 	return p
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func wantError(t *testing.T, err error, code codes.Code, reason fault.Reason, text string) {
 	t.Helper()
 	if status.Code(err) != code || fault.ReasonOf(err) != reason || !strings.Contains(err.Error(), text) {
@@ -55,7 +48,7 @@ func wantError(t *testing.T, err error, code codes.Code, reason fault.Reason, te
 func update(t *testing.T, db *client.Client, text string) {
 	t.Helper()
 	_, err := db.Update(t.Context(), client.Request{Text: text})
-	check(t, err)
+	harness.Check(t, err)
 }
 
 // valuesOf returns the values in an answer, row by row, with spaces between.
@@ -141,13 +134,4 @@ func expect(t *testing.T, status int, server *harness.Process, line, body string
 		t.Fatalf("%s %q gave %d %.200s; want %d", line, headers, r.status, r.body, status)
 	}
 	return r
-}
-
-func await(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	for start := time.Now(); !condition(); time.Sleep(10 * time.Millisecond) {
-		if time.Since(start) > 90*time.Second {
-			t.Fatalf("waited in vain until %s", what)
-		}
-	}
 }

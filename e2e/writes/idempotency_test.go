@@ -62,7 +62,7 @@ func repeat(t *testing.T, p *pair, request client.Request, between func()) {
 	t.Helper()
 	request.IdempotencyKey = rand.Text()
 	first, err := p.clients[0].Update(t.Context(), request)
-	check(t, err)
+	harness.Check(t, err)
 	between()
 	for _, db := range p.clients {
 		if again, err := db.Update(t.Context(), request); err != nil || !proto.Equal(again, first) {
@@ -87,7 +87,7 @@ func testRepeatedUpdates(t *testing.T, p *pair) {
 	wantError(t, err, codes.FailedPrecondition, fault.Precondition, "")
 	update(t, db, "INSERT DATA { <x:s> <x:p> 3 }")
 	_, err = db.Update(t.Context(), failing)
-	check(t, err)
+	harness.Check(t, err)
 
 	for range 2 {
 		p.Run("", "update", "--key", key, "--idempotency-key", "command", addOne).Must()
@@ -126,7 +126,7 @@ func testOtherRequests(t *testing.T, p *pair) {
 	}
 	const add = "INSERT { [] <x:is> ?v } WHERE {}"
 	_, err := db.Update(t.Context(), request(add, 1))
-	check(t, err)
+	harness.Check(t, err)
 	for _, other := range []client.Request{request(add, 2), request("DELETE WHERE { ?s ?p ?v }", 1)} {
 		_, err = db.Update(t.Context(), other)
 		wantError(t, err, codes.InvalidArgument, fault.KeyReused, "another request")
@@ -138,7 +138,7 @@ func testOtherRequests(t *testing.T, p *pair) {
 	wantAnswer(t, db, countAll, "1")
 
 	_, err = p.Client(client.WithKey(otherKey)).Update(t.Context(), request(add, 1))
-	check(t, err)
+	harness.Check(t, err)
 	wantAnswer(t, db, countAll, "2")
 }
 
@@ -196,7 +196,7 @@ func testRepeatedCommits(t *testing.T, p *pair) {
 		return tx.Commit()
 	}
 	first, err := commit(p.clients[0], addOne)
-	check(t, err)
+	harness.Check(t, err)
 	if again, err := commit(p.clients[1], addOne); err != nil || !proto.Equal(again, first) {
 		t.Errorf("a commit gave %v, and then %v, %v", first, again, err)
 	}
@@ -246,17 +246,17 @@ func testLostAnswers(t *testing.T, p *pair) {
 	update(t, db, addOne)
 
 	loader, err := db.Load(t.Context())
-	check(t, err)
-	check(t, loader.Add(&rosiev1.Document{Name: "a.ttl"}, strings.NewReader("[] <x:is> 1 .")))
+	harness.Check(t, err)
+	harness.Check(t, loader.Add(&rosiev1.Document{Name: "a.ttl"}, strings.NewReader("[] <x:is> 1 .")))
 	loaded, err := loader.Commit()
-	check(t, err)
+	harness.Check(t, err)
 
 	runs := 0
 	committed, err := db.Transact(t.Context(), func(tx *client.Tx) error {
 		runs++
 		return write(tx, addOne)
 	})
-	check(t, err)
+	harness.Check(t, err)
 	if l.answers.Load() != 6 || loaded.GetInserted() != 1 || committed.GetInserted() != 1 || runs != 1 {
 		t.Errorf("after %d answers the load gave %v, and the transaction %v in %d runs", l.answers.Load(), loaded, committed, runs)
 	}
@@ -269,9 +269,9 @@ func TestKeysExpire(t *testing.T) {
 	conn := system.Postgres.Connect()
 	for _, text := range []string{"DROP ALL", addOne} {
 		system.Run("", "update", "--idempotency-key", "brief", text).Must()
-		await(t, "the receipt is swept", func() bool {
+		harness.Await(t, "the receipt is swept", func() bool {
 			var left int
-			check(t, conn.QueryRow(t.Context(), "SELECT count(*) FROM "+system.Postgres.Schema+".write_receipt").Scan(&left))
+			harness.Check(t, conn.QueryRow(t.Context(), "SELECT count(*) FROM "+system.Postgres.Schema+".write_receipt").Scan(&left))
 			return left == 0
 		})
 	}

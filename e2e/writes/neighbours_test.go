@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosie-sparql/rosie/client"
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
@@ -42,7 +43,7 @@ func wantCommit(t *testing.T, tx *client.Tx, commits bool, what string) {
 func scopedKey(t *testing.T, p *pair, graphs ...string) string {
 	t.Helper()
 	secret, err := p.clients[0].CreateKey(t.Context(), client.KeyOptions{Graphs: graphs, Write: true})
-	check(t, err)
+	harness.Check(t, err)
 	return secret
 }
 
@@ -74,11 +75,11 @@ func testBulkWritesAbortOnlyTheirReaders(t *testing.T, p *pair) {
 	for i, test := range tests {
 		open[i] = begin(t, test.db)
 		_, err := number(open[i], "SELECT (COUNT(*) AS ?n) { %s }", test.pattern)
-		check(t, err)
-		check(t, write(open[i], "INSERT DATA { GRAPH <x:mine> { <x:done%d> <x:mark> 1 } }", i))
+		harness.Check(t, err)
+		harness.Check(t, write(open[i], "INSERT DATA { GRAPH <x:mine> { <x:done%d> <x:mark> 1 } }", i))
 	}
 	twin := begin(t, admin)
-	check(t, write(twin, "INSERT DATA { GRAPH <x:mine> { <x:n9> <x:mark> 1 } }"))
+	harness.Check(t, write(twin, "INSERT DATA { GRAPH <x:mine> { <x:n9> <x:mark> 1 } }"))
 	expect(t, 204, p.servers[1], "PUT /store?graph=x:bulk", triples("n", large)+"<x:kept> <x:is> 1 .")
 	for i, test := range tests {
 		wantCommit(t, open[i], test.commits, test.pattern)
@@ -88,7 +89,7 @@ func testBulkWritesAbortOnlyTheirReaders(t *testing.T, p *pair) {
 
 	// What it wrote would be missing from the index.
 	tx := begin(t, admin)
-	check(t, write(tx, "INSERT DATA { <x:a> <x:mark> 'word' }"))
+	harness.Check(t, write(tx, "INSERT DATA { <x:a> <x:mark> 'word' }"))
 	expect(t, 204, p.servers[1], "PUT /text?predicate=x:mark", "")
 	wantCommit(t, tx, false, "a new text index")
 	expect(t, 204, p.servers[1], "DELETE /text?predicate=x:mark", "")
@@ -108,7 +109,7 @@ func testOnlyTheScopeConflicts(t *testing.T, p *pair) {
 		for j, step := range []string{"DELETE WHERE { GRAPH ?g { ?s <x:is> ?o } }", "CLEAR NAMED"} {
 			update(t, admin, "DROP ALL; INSERT DATA { GRAPH <x:mine> { <x:a> <x:is> <x:mine-unused> } GRAPH <x:theirs> { <x:a> <x:is> <x:unused> } }")
 			tx, graph := begin(t, db), strings.ReplaceAll(test.graph, "%d", fmt.Sprint(2*i+j))
-			check(t, write(tx, "%s", step))
+			harness.Check(t, write(tx, "%s", step))
 			update(t, p.clients[1], "INSERT DATA { <x:a> <x:is> 1 GRAPH <"+graph+"> { <x:a> <x:is> 1 } }")
 			wantCommit(t, tx, test.commits, step+" and a write to "+graph)
 		}
@@ -139,9 +140,9 @@ func testRevokingHoldsEverywhereAtOnce(t *testing.T, p *pair) {
 	secret := scopedKey(t, p, "x:mine")
 	bearer := "Authorization: Bearer " + secret
 	tx := begin(t, p.servers[1].Client(client.WithKey(secret)))
-	check(t, write(tx, "INSERT DATA { GRAPH <x:mine> { <x:a> <x:is> 1 } }"))
+	harness.Check(t, write(tx, "INSERT DATA { GRAPH <x:mine> { <x:a> <x:is> 1 } }"))
 	expect(t, 200, p.servers[1], "GET /store", "", bearer)
-	check(t, p.clients[0].RevokeKey(t.Context(), secret))
+	harness.Check(t, p.clients[0].RevokeKey(t.Context(), secret))
 	expect(t, 401, p.servers[1], "PUT /store?graph=x:mine", triples("n", 1), bearer)
 	_, err := tx.Commit()
 	wantError(t, err, codes.Unauthenticated, fault.Unauthenticated, "")
@@ -160,7 +161,7 @@ func testNamesOfRepositoriesAndGraphs(t *testing.T, p *pair) {
 
 	// As in a key's scope, "*" is all named graphs.
 	for change, err := range p.clients[1].Watch(t.Context(), client.WatchRequest{After: before, Graphs: []string{"*"}}) {
-		check(t, err)
+		harness.Check(t, err)
 		if len(change.Added) != 1 || change.Added[0].Graph.Value != "x:g" {
 			t.Errorf("the watch gave %v", change)
 		}
@@ -187,7 +188,7 @@ func testBulkWritesBesideHooks(t *testing.T, p *pair) {
 		{":tom a :Cat", "POST /store?graph=x:shapes", ":shape sh:property [ sh:path :name ; sh:maxInclusive 2 ] .", false},
 	} {
 		tx := begin(t, db)
-		check(t, write(tx, "%s INSERT DATA { GRAPH :pets { %s } }", prefixes, test.own))
+		harness.Check(t, write(tx, "%s INSERT DATA { GRAPH :pets { %s } }", prefixes, test.own))
 		expect(t, 204, server, test.line, prefixes+test.other+triples("n", large))
 		wantCommit(t, tx, test.commits, test.line)
 	}

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosie-sparql/rosie/client"
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
@@ -45,11 +46,11 @@ func testRequire(t *testing.T, p *pair) {
 	wantError(t, send(7), codes.FailedPrecondition, fault.Precondition, "nothing was written")
 	wantError(t, send(1, "x:g"), codes.FailedPrecondition, fault.Precondition, "")
 	wantAnswer(t, db, "ASK { ?s <x:seen> ?o }", "false")
-	check(t, send(1))
-	check(t, send(7, "x:g"))
+	harness.Check(t, send(1))
+	harness.Check(t, send(7, "x:g"))
 	wantAnswer(t, db, "ASK { ?s <x:seen> ?o }", "true")
 	request.Require = "ASK FROM :g { :doc :version ?v }"
-	check(t, send(7, "x:other"))
+	harness.Check(t, send(7, "x:other"))
 
 	request.Require = "ASK {}"
 	wantError(t, send(1), codes.InvalidArgument, fault.Invalid, `"v"`)

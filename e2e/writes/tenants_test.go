@@ -7,6 +7,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosie-sparql/rosie/client"
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
 	"github.com/rosie-sparql/rosie/services/fault"
 )
 
@@ -14,11 +15,11 @@ func testScopedTransactions(t *testing.T, p *pair) {
 	admin := p.clients[0]
 	update(t, admin, "INSERT DATA { GRAPH <x:mine> { <x:s> <x:is> 1 } GRAPH <x:theirs> { <x:secret> <x:is> 2 } }")
 	secret, err := admin.CreateKey(t.Context(), client.KeyOptions{Graphs: []string{"x:mine*"}, Write: true})
-	check(t, err)
+	harness.Check(t, err)
 	db := p.Client(client.WithKey(secret))
 
 	tx := begin(t, db)
-	check(t, write(tx, "INSERT DATA { GRAPH <x:mine-too> { <x:s> <x:is> 3 } }"))
+	harness.Check(t, write(tx, "INSERT DATA { GRAPH <x:mine-too> { <x:s> <x:is> 3 } }"))
 	if sum, err := number(tx, "SELECT (SUM(?n) AS ?sum) { GRAPH ?g { ?s ?p ?n } }"); sum != 4 || err != nil {
 		t.Errorf("the transaction sees the sum %d, %v", sum, err)
 	}
@@ -40,9 +41,9 @@ func testScopedTransactions(t *testing.T, p *pair) {
 	}
 
 	tx = begin(t, db)
-	check(t, write(tx, "DROP ALL"))
-	check(t, admin.RevokeKey(t.Context(), secret))
-	await(t, "the revoked key's transaction has ended", func() bool {
+	harness.Check(t, write(tx, "DROP ALL"))
+	harness.Check(t, admin.RevokeKey(t.Context(), secret))
+	harness.Await(t, "the revoked key's transaction has ended", func() bool {
 		_, err = number(tx, countAll)
 		return err != nil
 	})
@@ -53,14 +54,14 @@ func testScopedTransactions(t *testing.T, p *pair) {
 func testKeysOfOtherTenants(t *testing.T, p *pair) {
 	admin := p.clients[0]
 	_, err := admin.CreateRepository(t.Context(), "other")
-	check(t, err)
+	harness.Check(t, err)
 	secret, err := admin.CreateKey(t.Context(), client.KeyOptions{Write: true})
-	check(t, err)
+	harness.Check(t, err)
 	other := p.Client(client.WithKey(key), client.WithRepository("other"))
 	for range 2 {
 		for _, db := range []*client.Client{admin, other, p.Client(client.WithKey(secret))} {
 			_, err := db.Update(t.Context(), client.Request{Text: addOne, IdempotencyKey: "tenant"})
-			check(t, err)
+			harness.Check(t, err)
 		}
 	}
 	wantAnswer(t, admin, countAll, "2")

@@ -45,7 +45,7 @@ func TestTransactions(t *testing.T) {
 func begin(t *testing.T, db *client.Client) *client.Tx {
 	t.Helper()
 	tx, err := db.Begin(t.Context())
-	check(t, err)
+	harness.Check(t, err)
 	t.Cleanup(tx.Rollback)
 	return tx
 }
@@ -68,7 +68,7 @@ func testOwnWrites(t *testing.T, p *pair) {
 	update(t, db, "INSERT DATA { <x:old> <x:is> 'old' }")
 	tx := begin(t, db)
 	update(t, db, "INSERT DATA { GRAPH <x:later> { <x:l> <x:l> <x:l> } }")
-	check(t, write(tx, "INSERT DATA { <x:new> <x:is> 'new' } ; DELETE DATA { <x:old> <x:is> 'old' }"))
+	harness.Check(t, write(tx, "INSERT DATA { <x:new> <x:is> 'new' } ; DELETE DATA { <x:old> <x:is> 'old' }"))
 	for query, want := range map[string]string{
 		"SELECT ?o { ?s <x:is> ?o }": "new", "ASK { <x:old> <x:is> ?o }": "false",
 		"CONSTRUCT WHERE { ?s <x:is> ?o }": "x:new x:is new", "DESCRIBE <x:new>": "x:new x:is new",
@@ -82,14 +82,14 @@ func testOwnWrites(t *testing.T, p *pair) {
 	wantAnswer(t, db, "SELECT ?o { ?s <x:is> ?o }", "old")
 
 	// An answer of many messages is read while updates run, and another is left unread.
-	check(t, write(tx, "INSERT DATA { %s }", triples("n", 200)))
+	harness.Check(t, write(tx, "INSERT DATA { %s }", triples("n", 200)))
 	const pairs = "SELECT * { ?a <x:is> [] . ?b <x:is> [] }"
 	result, err := tx.Query(client.Request{Text: pairs})
-	check(t, err)
+	harness.Check(t, err)
 	count := 0
 	for _, err := range result.Rows() {
-		if check(t, err); count%20_000 == 0 {
-			check(t, write(tx, "INSERT DATA { <x:during> <x:is> %d }", count))
+		if harness.Check(t, err); count%20_000 == 0 {
+			harness.Check(t, write(tx, "INSERT DATA { <x:during> <x:is> %d }", count))
 		}
 		count++
 	}
@@ -97,11 +97,11 @@ func testOwnWrites(t *testing.T, p *pair) {
 		t.Errorf("the answer has %d rows", count)
 	}
 	result, err = tx.Query(client.Request{Text: pairs})
-	check(t, err)
+	harness.Check(t, err)
 	result.Close()
 
 	outcome, err := tx.Commit()
-	if check(t, err); outcome.GetInserted() != 204 || outcome.GetDeleted() != 1 {
+	if harness.Check(t, err); outcome.GetInserted() != 204 || outcome.GetDeleted() != 1 {
 		t.Errorf("the commit gave %v", outcome)
 	}
 	if got, err := valuesOf(p.clients[1].Query(t.Context(), client.Request{Text: countAll, After: outcome.GetWriteToken()})); got != "205" {
@@ -124,7 +124,7 @@ func testFailedSteps(t *testing.T, p *pair) {
 		{client.Request{Text: "INSERT { ?a <x:with> ?b } WHERE { ?a <x:is> [] . ?b <x:is> [] }"}, codes.ResourceExhausted, fault.LimitExceeded, "50000 quads"},
 	} {
 		tx := begin(t, db)
-		check(t, write(tx, "INSERT DATA { %s }", triples("n", 230)))
+		harness.Check(t, write(tx, "INSERT DATA { %s }", triples("n", 230)))
 		_, err := tx.Update(test.request)
 		wantError(t, err, test.code, test.reason, test.text)
 		_, err = tx.Commit()
@@ -157,9 +157,9 @@ func testEveryReadCounts(t *testing.T, p *pair) {
 		request := client.Request{Text: test.query}
 		writer, reader := begin(t, db), begin(t, db)
 		before, err := valuesOf(writer.Query(request))
-		check(t, err)
+		harness.Check(t, err)
 		update(t, p.clients[1], test.other)
-		check(t, write(writer, "INSERT DATA { <x:e> <x:mark> 1 }"))
+		harness.Check(t, write(writer, "INSERT DATA { <x:e> <x:mark> 1 }"))
 		if _, err := writer.Commit(); fault.ReasonOf(err) != fault.Conflict {
 			t.Errorf("after %s and %s the commit gave %v", test.query, test.other, err)
 		}
@@ -167,23 +167,23 @@ func testEveryReadCounts(t *testing.T, p *pair) {
 			t.Errorf("%s gave %q, and on the same state %q, %v", test.query, before, got, err)
 		}
 		_, err = reader.Commit()
-		check(t, err)
+		harness.Check(t, err)
 	}
 
 	tx := begin(t, db)
 	_, err := number(tx, "SELECT ?v { <x:a> <x:other> ?v }")
-	check(t, err)
+	harness.Check(t, err)
 	unrelated, err := p.clients[1].Update(t.Context(), client.Request{Text: "INSERT DATA { <x:d> <x:other> 1 }"})
-	check(t, err)
-	check(t, write(tx, "INSERT DATA { <x:a> <x:other> 1 }"))
+	harness.Check(t, err)
+	harness.Check(t, write(tx, "INSERT DATA { <x:a> <x:other> 1 }"))
 	_, err = tx.Commit()
-	check(t, err)
+	harness.Check(t, err)
 
 	tx = begin(t, db)
 	later, err := db.Update(t.Context(), client.Request{Text: addOne})
-	check(t, err)
+	harness.Check(t, err)
 	_, err = tx.Query(client.Request{Text: "ASK {}", After: unrelated.GetWriteToken()})
-	check(t, err)
+	harness.Check(t, err)
 	_, err = tx.Query(client.Request{Text: "ASK {}", After: later.GetWriteToken()})
 	wantError(t, err, codes.Aborted, fault.Conflict, "token")
 }
@@ -273,12 +273,12 @@ func testWriteSkew(t *testing.T, p *pair) {
 func testDerivedLayers(t *testing.T, p *pair) {
 	const query = "SELECT ?o { <x:claim> <x:of> <<( <x:s> <x:p> ?o )>> }"
 	tx := begin(t, p.clients[0])
-	check(t, write(tx, "INSERT DATA { <x:claim> <x:of> <<( <x:s> <x:p> 7 )>> }"))
+	harness.Check(t, write(tx, "INSERT DATA { <x:claim> <x:of> <<( <x:s> <x:p> 7 )>> }"))
 	if got, err := number(tx, query); got != 7 || err != nil {
 		t.Errorf("the transaction sees %d, %v", got, err)
 	}
 	_, err := tx.Commit()
-	check(t, err)
+	harness.Check(t, err)
 	wantAnswer(t, p.clients[1], query, "7")
 }
 
@@ -288,20 +288,20 @@ func testEnforcedShapes(t *testing.T, p *pair) {
 	update(t, db, `PREFIX sh: <http://www.w3.org/ns/shacl#>
 		INSERT DATA { GRAPH <x:shapes> { <x:shape> sh:targetClass <x:Order> ; sh:property [ sh:path <x:item> ; sh:minCount 1 ] } }`)
 	_, err := db.EnforceShapes(t.Context(), "x:shapes")
-	check(t, err)
+	harness.Check(t, err)
 	_, err = db.Transact(t.Context(), func(tx *client.Tx) error { return write(tx, "INSERT DATA { <x:empty> a <x:Order> }") })
 	wantError(t, err, codes.FailedPrecondition, fault.ShapeViolation, "")
 	_, err = db.Transact(t.Context(), func(tx *client.Tx) error {
 		return errors.Join(write(tx, "INSERT DATA { <x:full> a <x:Order> }"), write(tx, "INSERT DATA { <x:full> <x:item> 1 }"))
 	})
-	check(t, err)
+	harness.Check(t, err)
 	wantAnswer(t, db, "SELECT ?order { ?order a <x:Order> }", "x:full")
 }
 
 // The steps are all sent before any answer is read, as generated stubs allow.
 func testTheStream(t *testing.T, p *pair) {
 	conn, err := grpc.NewClient(p.servers[0].GRPC, grpc.WithTransportCredentials(insecure.NewCredentials()))
-	check(t, err)
+	harness.Check(t, err)
 	defer conn.Close()
 	const add = `{"update": {"update": "` + addOne + `"}}`
 	for _, test := range []struct {
@@ -318,13 +318,13 @@ func testTheStream(t *testing.T, p *pair) {
 		{[]string{`{"begin": {}}`, add, `{"commit": {}}`, add}, 3, "EOF"},
 	} {
 		stream, err := rosiev1.NewTransactionServiceClient(conn).Transact(metadata.AppendToOutgoingContext(t.Context(), "authorization", "Bearer "+key))
-		check(t, err)
+		harness.Check(t, err)
 		for _, step := range test.steps {
 			request := &rosiev1.TransactRequest{}
-			check(t, protojson.Unmarshal([]byte(step), request))
+			harness.Check(t, protojson.Unmarshal([]byte(step), request))
 			_ = stream.Send(request) // Recv tells of a failure.
 		}
-		check(t, stream.CloseSend())
+		harness.Check(t, stream.CloseSend())
 		answers := -1
 		for ; err == nil; answers++ {
 			_, err = stream.Recv()
@@ -342,7 +342,7 @@ func testReadKeys(t *testing.T, p *pair) {
 		_, err := number(tx, countAll)
 		return err
 	})
-	check(t, err)
+	harness.Check(t, err)
 	wantError(t, write(begin(t, db), addOne), codes.PermissionDenied, fault.Denied, "write key")
 }
 
@@ -354,7 +354,7 @@ func TestOpenTransactionsHoldNothing(t *testing.T) {
 	update(t, db, "INSERT DATA { <x:s> <x:is> 0 }")
 	open := func() (ids []string) {
 		list, err := db.Stub().ListQueries(t.Context(), &rosiev1.ListQueriesRequest{})
-		check(t, err)
+		harness.Check(t, err)
 		for _, request := range list.GetQueries() {
 			if request.GetKind() == "transaction" {
 				ids = append(ids, request.GetId())
@@ -367,8 +367,8 @@ func TestOpenTransactionsHoldNothing(t *testing.T) {
 	var txs []*client.Tx
 	for _, ctx := range []context.Context{t.Context(), leaving, t.Context(), t.Context()} {
 		tx, err := db.Begin(ctx)
-		check(t, err)
-		check(t, write(tx, "DELETE WHERE { ?s ?p ?o } ; INSERT DATA { <x:s> <x:is> 1 }"))
+		harness.Check(t, err)
+		harness.Check(t, write(tx, "DELETE WHERE { ?s ?p ?o } ; INSERT DATA { <x:s> <x:is> 1 }"))
 		txs = append(txs, tx)
 	}
 	_, err := db.Begin(t.Context())
@@ -381,13 +381,13 @@ func TestOpenTransactionsHoldNothing(t *testing.T) {
 	ids := open()
 	leave()
 	system.Run("", "cancel", ids[0]).Must()
-	await(t, "two are left", func() bool { return slices.Equal(open(), ids[2:]) })
+	harness.Await(t, "two are left", func() bool { return slices.Equal(open(), ids[2:]) })
 	_, err = txs[0].Commit()
 	wantError(t, err, codes.Canceled, fault.Cancelled, "operator")
 	_, err = txs[2].Commit()
 	wantError(t, err, codes.Aborted, fault.Conflict, "run it again")
 	txs[3].Rollback()
-	await(t, "none is left", func() bool { return len(open()) == 0 })
+	harness.Await(t, "none is left", func() bool { return len(open()) == 0 })
 	wantAnswer(t, db, "SELECT ?o { <x:s> <x:is> ?o }", "2")
 }
 
@@ -396,31 +396,31 @@ func TestLimitsOfTransactions(t *testing.T) {
 	db := harness.Start(t, harness.Options{Split: true, Flags: []string{"--transaction-idle-timeout", "1s"}}).Client()
 	running := func() []*rosiev1.RunningQuery {
 		list, err := db.Stub().ListQueries(t.Context(), &rosiev1.ListQueriesRequest{})
-		check(t, err)
+		harness.Check(t, err)
 		return list.GetQueries()
 	}
 	tx := begin(t, db)
-	check(t, write(tx, addOne))
-	await(t, "the idle transaction has ended", func() bool { return len(running()) == 0 })
+	harness.Check(t, write(tx, addOne))
+	harness.Await(t, "the idle transaction has ended", func() bool { return len(running()) == 0 })
 	_, err := tx.Commit()
 	wantError(t, err, codes.ResourceExhausted, fault.LimitExceeded, "--transaction-idle-timeout")
 
 	// Cancelling a step ends its transaction.
 	tx = begin(t, db)
-	check(t, write(tx, "INSERT DATA { %s }", triples("n", 500)))
+	harness.Check(t, write(tx, "INSERT DATA { %s }", triples("n", 500)))
 	failed := make(chan error)
 	go func() {
 		_, err := number(tx, "SELECT (COUNT(*) AS ?n) { [] <x:is> ?a . [] <x:is> ?b . [] <x:is> ?c . [] <x:is> ?d FILTER(?a + ?b != ?c + ?d) }")
 		failed <- err
 	}()
 	var listed []*rosiev1.RunningQuery
-	await(t, "the query runs", func() bool {
+	harness.Await(t, "the query runs", func() bool {
 		listed = running()
 		return len(listed) == 2
 	})
 	_, err = db.Stub().CancelQuery(t.Context(), &rosiev1.CancelQueryRequest{Id: listed[1].GetId()})
-	check(t, err)
+	harness.Check(t, err)
 	wantError(t, <-failed, codes.Canceled, fault.Cancelled, "query was cancelled by an operator")
-	await(t, "the transaction has ended", func() bool { return len(running()) == 0 })
+	harness.Await(t, "the transaction has ended", func() bool { return len(running()) == 0 })
 	wantAnswer(t, db, countAll, "0")
 }
