@@ -1,4 +1,3 @@
-// Package changes_test tests the change feed, and the replacing of graphs, on real servers.
 package changes_test
 
 import (

@@ -1,4 +1,3 @@
-// Package clients_test runs the example programs, and others' SPARQL clients as they are, against a real server.
 package clients_test
 
 import (

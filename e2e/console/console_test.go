@@ -1,4 +1,3 @@
-// Package console_test uses the console in headless Chromium, and runs the README's demo.
 package console_test
 
 import (

@@ -1,4 +1,3 @@
-// Package language_test follows warnings, parameters and CONSTRUCT with GRAPH through gRPC, HTTP and the command.
 package language_test
 
 import (

@@ -1,4 +1,3 @@
-// Package manual_test checks that the README and the pages under docs/ hang together.
 package manual_test
 
 import (

@@ -1,4 +1,3 @@
-// Package operate_test runs ROSIE as an operator does: starting it, stopping it, securing it and tracing it.
 package operate_test
 
 import (

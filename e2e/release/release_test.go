@@ -1,4 +1,3 @@
-// Package release_test checks ROSIE as a user gets it, away from the checkout.
 package release_test
 
 import (

@@ -1,4 +1,3 @@
-// Package tenancy_test tests repositories, keys with scopes, and the routes of other servers, on real servers.
 package tenancy_test
 
 import (

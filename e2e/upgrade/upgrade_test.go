@@ -1,4 +1,3 @@
-// Package upgrade_test opens stores that the last release of storage format 1 made.
 package upgrade_test
 
 import (

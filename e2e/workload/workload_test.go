@@ -1,4 +1,3 @@
-// Package workload_test checks answers on whole data sets and on queries of unusual size.
 package workload_test
 
 import (

@@ -1,4 +1,3 @@
-// Package writes_test tests preconditions, idempotency keys and transactions on real servers.
 package writes_test
 
 import (

@@ -1,0 +1,2 @@
+// Package changes tests the change feed, and the replacing of graphs, on real servers.
+package changes

@@ -1,0 +1,2 @@
+// Package manual checks that the README and the pages under docs/ hang together.
+package manual

@@ -1,0 +1,2 @@
+// Package release checks ROSIE as a user gets it, away from the checkout.
+package release

@@ -1,0 +1,2 @@
+// Package tenancy tests repositories, keys with scopes, and the routes of other servers, on real servers.
+package tenancy

@@ -1,0 +1,2 @@
+// Package writes tests preconditions, idempotency keys and transactions on real servers.
+package writes
