@@ -1,4 +1,8 @@
-// Package executor is the service that runs plans on PostgreSQL.
+// Package executor is the service that holds the data: it keeps repositories in PostgreSQL, caches their blocks and terms,
+// and runs queries and updates with the steps that the planner gives it.
+//
+// This package only opens the store and serves the API. docs/architecture.md follows a query through the packages under
+// internal.
 package executor
 
 import (

@@ -1,4 +1,4 @@
-// Package cost is what the executor's work costs, in microseconds of one core on cached blocks. The planner compares
+// Package cost is the cost model of the executor's work, in microseconds of one core on cached blocks. The planner compares
 // orders by it, and a lookup chooses its access path by it.
 package cost
 

@@ -1,4 +1,5 @@
-// Package rpc serves and dials gRPC in the one way that all of ROSIE's services do.
+// Package rpc sets up gRPC servers and clients for all of ROSIE's services, with their health checks, TLS, retries and
+// tracing. It can also connect services in memory.
 package rpc
 
 import (

@@ -1,5 +1,9 @@
-// Package adaptive is the executor's half of the paper's Algorithm 1. It tells the planner what is known of a query's
-// patterns, runs the step that it gets, reports what came out, and gets the next, until one gives the answer.
+// Package adaptive finds the solutions of a pattern, step by step. It is the executor's half of the paper's Algorithm 1,
+// under every strategy: it sends the planner statistics of the query's patterns, runs the step that it gets back, reports
+// the actual rows, and asks for the next, until a step gives the answer.
+//
+// A [Solver] has what all requests share: the plan cache, the memory and the cores. A [Request] is one attempt at a query
+// or an update, and an [Evaluation] is its work on one state of the data.
 package adaptive
 
 import (

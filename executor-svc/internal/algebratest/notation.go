@@ -1,5 +1,5 @@
-// Package algebratest has a short notation for algebra, and golden files of it, for tests that can't reach the gateway's
-// parser.
+// Package algebratest has a short notation for algebra, and golden files of it. With it a test gives the exact tree, and
+// does not depend on what the parser would make of a query.
 //
 //	(filter (= ?x 1) (join (?a :code ?x) (path ?a (+ :knows) ?b)))
 //

@@ -1,5 +1,9 @@
-// Package expr evaluates SPARQL's expressions and aggregates, and orders terms. Whatever is pushed down to SQL must
-// agree with it.
+// Package expr evaluates SPARQL's expressions and aggregates, and orders terms. Whatever is pushed down to SQL must agree
+// with it.
+//
+// A [Program] evaluates an expression for one row of terms, and defines its meaning. A kernel gets the same result for a
+// batch, mostly from the ids alone. Operators use an [Evaluator], which runs the kernel and leaves to the program the rows
+// that this can't decide.
 //
 // Where the specification leaves a choice:
 //

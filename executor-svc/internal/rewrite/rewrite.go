@@ -1,6 +1,6 @@
-// Package rewrite brings parsed algebra into the smaller form that the planner and the engine work on, so that how a query
-// is spelt does not decide how it runs. Each rewrite names its precondition, and a query that breaks without it. Nothing
-// here changes its argument.
+// Package rewrite brings parsed algebra into the smaller form that is planned and compiled, so that how a query is spelt
+// does not decide how it runs. Each rewrite names its precondition, and a query that breaks without it. Nothing here
+// changes its argument.
 package rewrite
 
 import (

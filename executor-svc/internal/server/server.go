@@ -1,4 +1,5 @@
-// Package server answers the executor's gRPC API.
+// Package server answers the executor's gRPC API. It hands each call to the engine of the caller's repository, and wires
+// inference, validation and the text index into those engines (hooks.go).
 package server
 
 import (

@@ -1,20 +1,28 @@
 // Package store keeps a repository of quads in PostgreSQL.
 //
-// The truth is immutable blocks of sorted ids, and a short log of the commits since they were written. Each executor
-// follows the log and caches the blocks, so a warm query costs PostgreSQL one question: what is new?
+// The data is immutable blocks of sorted ids, and a short log of the commits since they were written. Each executor
+// follows the log and caches the blocks, so a warm query costs PostgreSQL one round trip, which asks for new commits.
 //
-//	schema    the tables
-//	db        running statements, several in one round trip
-//	cache     the clock that bounds blocks and pages in memory
-//	block     a block's row; the blocks of one order with the log folded in; rewriting them
-//	dict      pages of terms, their hashes, and new ids
-//	log       commits, tokens, and what a transaction has read
-//	snapshot  following a server, and reading one state of it
-//	tag       the hash of what a graph holds, for its ETag
-//	write     transactions, rewrites, and the upkeep in the background
-//	load      loads and transactions of any size
-//	settings  a repository's named settings
-//	feed      the changes of each commit, for watchers
+// This package has the [Repository], which joins the packages below it:
+//
+//	index      the interfaces through which the rest of the executor reads and writes
+//	pg         connections to the primary and its standbys
+//	schema     the tables
+//	db         running statements, several in one round trip
+//	cache      the bound on the blocks and pages in memory
+//	block      the blocks of one order, with the log applied
+//	dict       the dictionary of terms
+//	log        commits, tokens, and what a transaction has read
+//	snapshot   following a server, and reading one state of it
+//	write      transactions, rewrites, and the upkeep in the background
+//	load       loads and transactions of any size
+//	feed       the changes of each commit, for watchers
+//	scope      confining a caller to its key's graphs
+//	settings   a repository's named settings
+//	tag        the ETag of a graph
+//	sqlgen     SQL over the blocks, for the strategies that join in PostgreSQL
+//	wait       how long a request has waited
+//	migration  the upgrade from storage format 1
 //
 // # States
 //

@@ -1,4 +1,5 @@
-// Package access decides who may do what.
+// Package access authenticates the gateway's callers by their keys, and checks what each may do. It also checks the Origin
+// and Host headers of browsers.
 package access
 
 import (

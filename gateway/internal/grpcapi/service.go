@@ -1,4 +1,4 @@
-// Package grpcapi serves rosie.v1.
+// Package grpcapi serves the public gRPC API, rosie.v1, by translating its calls to those of package core.
 package grpcapi
 
 import (

@@ -1,5 +1,5 @@
-// Package plan orders a query's operators and decides where to stop and look. It is a pure function of the query, the
-// statistics and the observations: no clock, no randomness, and no map order reaches a decision.
+// Package plan orders a query's operators, and decides where to materialize a result and plan again. It is a pure function
+// of the query, the statistics and the observations: no clock, no randomness, and no map order reaches a decision.
 //
 // Take
 //

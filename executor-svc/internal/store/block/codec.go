@@ -1,4 +1,7 @@
-// Package block stores sorted keys as rows of arrays, and shows the blocks of one order as an index.Index.
+// Package block keeps the sorted keys of one order in immutable blocks, each a row of PostgreSQL's.
+//
+// A [Tree] lists the blocks of one state, with the changes from the log as patches on top. A [View] reads a tree through
+// the cache as an index.Index, and [View.Rewrite] stores anew the blocks that have changed.
 package block
 
 import (

@@ -1,6 +1,5 @@
-// Package cache keeps values in slots within a budget of bytes, and evicts by the clock algorithm. Whoever needs a value
-// holds its slot, so a hit takes no lock and no lookup. The cache itself holds slots weakly, so a value goes with the last
-// holder of its slot, such as a transaction that has ended, and does not wait until the cache is full.
+// Package cache keeps values within a budget of bytes, and evicts by the clock algorithm. It has no keys: a user keeps a
+// [Slot] for each value, so a hit takes no lock and no lookup.
 package cache
 
 import (

@@ -1,5 +1,5 @@
-// Package dict is the dictionary: pages that give the terms of ids, keys that find a term's id by its hash, and the
-// handing out of new ids.
+// Package dict is the dictionary between terms and ids. It stores terms in pages by id, finds a term's id by its hash, and
+// hands out new ids.
 package dict
 
 import (

@@ -1,4 +1,5 @@
-// Package log is the record of commits: their names, what they changed, and whether a transaction read any of that.
+// Package log has the records of the commit log: a commit's [Position] and token, the [Entry] with its changes, and the
+// [Reads] of a transaction, against which later entries are checked for conflicts.
 package log
 
 import (

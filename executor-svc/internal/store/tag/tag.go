@@ -1,4 +1,4 @@
-// Package tag names what some graphs hold, for the entity tags of the Graph Store Protocol.
+// Package tag computes the ETag of some graphs, for the Graph Store Protocol.
 //
 // A tag is the sum of a hash of each quad's terms. So it needs no stored state, is the same on every replica, and depends
 // neither on ids nor on other graphs. A sum can be taken in parts, and each stored block remembers its own, so after the

@@ -1,4 +1,5 @@
-// Package wait tells a request how long it waits for what others hold.
+// Package wait measures how long a request waits for connections, locks and memory, so that its explanation can show that.
+// The [Clock] travels in the request's context.
 package wait
 
 import (

@@ -1,5 +1,8 @@
-// Package write changes a repository: by transactions that go through the log, by rewrites of its blocks, and by the
-// upkeep that merges the log and gives back space.
+// Package write changes a repository. The comment of package store has the design.
+//
+// A small transaction keeps its changes in memory (transaction.go), and commits as an entry of the log (commit.go). A
+// [Rewrite] changes blocks directly (rewrite.go), and is reconciled with what committed meanwhile (settle.go). In the
+// background, the [Upkeep] merges the log into blocks and gives back space (sweep.go, reclaim.go).
 package write
 
 import (
