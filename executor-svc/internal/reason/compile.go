@@ -75,8 +75,8 @@ func (s state) axioms(specs []*spec, graphs []value.ID, from source) (rules []*r
 	return rules, err
 }
 
-// matchAxioms visits those of some specs in some graphs. A rule that has none matches only as a shared one, and a
-// constraint that has none in each graph.
+// matchAxioms visits the matches of each spec's axiom in the graphs. A spec without an axiom matches once, as a shared
+// rule.
 func (s state) matchAxioms(specs []*spec, graphs []value.ID, from source, visit func(*plan, row) error) error {
 	j := joiner{late: from, emit: func(p *plan, r row) error {
 		for count, name := range [...]string{"?zero", "?one"} {
@@ -157,8 +157,8 @@ func (s state) spellOut(rules []*rule) (spelt []*rule, _ lists, _ error) {
 	return spelt, all, nil
 }
 
-// extend adds to a program of asserted rules those of some others that it does not imply. Most inferred axioms only
-// abridge asserted ones, and as rules they would derive each fact many times over.
+// extend adds to a program of asserted rules the other rules that it does not imply. Most inferred axioms only abridge
+// asserted ones, and as rules they would derive each fact many times over.
 func extend(p *program, others []*rule) *program {
 	_, others = (&program{rules: others}).split(p)
 	follows := map[index.Quad]map[index.Quad]bool{}

@@ -144,7 +144,7 @@ func (r route) span(pattern index.Quad) index.Span {
 	return index.Prefix(r.order, key[:r.length]...)
 }
 
-// blocks returns how many of them may have a pattern's matches.
+// blocks returns how many blocks may have a pattern's matches.
 func (r route) blocks(reader index.Reader, pattern index.Quad) int {
 	return r.span(pattern).Blocks(reader)
 }
@@ -232,7 +232,7 @@ func (t *keyTable) plan(q *operator.Query) *operator.Operator {
 	return q.Join(operator.Inner, q.Values(table, table.Variables), pairing, need, operator.Kept)
 }
 
-// noted is a reader whose user has said what it depends on, more narrowly than an operator can.
+// noted is a reader that records no dependencies, since its user has declared narrower ones than an operator can.
 type noted struct{ index.Reader }
 
 func (noted) Depend(index.Selection) {}

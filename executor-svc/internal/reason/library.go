@@ -23,7 +23,7 @@ func stampOf(graph, number value.ID) index.Quad {
 	return index.Quad{graph, stamped, number, ledger}
 }
 
-// stamps returns the numbers of those of some graphs that have one. For nil that is all graphs.
+// stamps returns the stamp of each of the graphs that has one. Nil stands for all graphs.
 func (s state) stamps(graphs []value.ID) (map[value.ID]value.ID, error) {
 	premises, numbers := s.search(index.Premises, len(graphs)), map[value.ID]value.ID{}
 	if graphs == nil {

@@ -46,7 +46,7 @@ func (s state) gather(graphs index.Graphs, look func(*findings) error) (*rosiev1
 
 const maxFindings = 100
 
-// findings gathers those of one kind.
+// findings gathers the findings of one kind.
 type findings struct {
 	state
 	// graphs has those to look in, or anyGraph. Confined is set if the caller may see no others.

@@ -275,7 +275,7 @@ func size(reader index.Reader, layer index.Layer) int64 {
 	return reader.Layer(layer).Index(index.SPOG).Size()
 }
 
-// inferred returns by how many quads the larger of the two layers of facts exceeds Asserted.
+// inferred returns by how many quads the larger of Closure and Premises exceeds Asserted.
 func inferred(reader index.Reader) int64 {
 	return max(size(reader, index.Closure), size(reader, index.Premises)-int64(len(names()))) - size(reader, index.Asserted)
 }

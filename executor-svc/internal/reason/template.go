@@ -22,7 +22,7 @@ type row []value.ID
 // atom has the columns of a subject, a predicate and an object.
 type atom [3]int
 
-// template is a spec for rows.
+// template is a spec compiled for rows of ids.
 type template struct {
 	*spec
 	// columns has the variable or the name of each. Those of the axiom come first.

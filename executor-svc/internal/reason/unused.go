@@ -86,7 +86,7 @@ func (s state) badLists(specs []*spec, found *findings) error {
 	return err
 }
 
-// misplaced reports the axioms that have a construct on another side than some.
+// misplaced reports the axioms that have a construct on a side where it is not allowed.
 func (s state) misplaced(construct string, allowed sides, found *findings) error {
 	var patterns []index.Quad
 	for _, graph := range found.graphs {

@@ -30,7 +30,7 @@ func termOf(name string) rdf.Term {
 	return rdf.IRI(namespaces[prefix] + local)
 }
 
-// names returns all those that the package uses.
+// names returns all the prefixed names that the package uses.
 var names = sync.OnceValue(func() []string {
 	all := map[string]bool{"rdf:first": true, "rdf:rest": true, "rdf:nil": true, "rdfs:Resource": true}
 	for _, s := range slices.Concat(rdfsRules, owlRules, equalityRules, constraintSpecs(), ignored) {

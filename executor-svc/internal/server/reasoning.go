@@ -16,7 +16,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-// reasoningServer has the messages of the public API, which the gateway has checked.
+// reasoningServer serves the public API's ReasoningService, whose requests the gateway has checked.
 type reasoningServer struct {
 	rosiev1.UnimplementedReasoningServiceServer
 	*engines

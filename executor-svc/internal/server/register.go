@@ -9,7 +9,7 @@ import (
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
-// Register serves all of rosie.executor.v1. The calls that would not end by themselves end with stopping.
+// Register serves all of rosie.executor.v1. The calls that would not end by themselves end when the context stopping does.
 func (s *Server) Register(stopping context.Context, registrar grpc.ServiceRegistrar) {
 	executorv1.RegisterExecutorServiceServer(registrar, s)
 	rosiev1.RegisterReasoningServiceServer(registrar, reasoningServer{engines: &s.engines})

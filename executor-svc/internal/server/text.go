@@ -9,7 +9,7 @@ import (
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
-// textServer has the messages of the public API, which the gateway has checked.
+// textServer serves the public API's TextService, whose requests the gateway has checked.
 type textServer struct {
 	rosiev1.UnimplementedTextServiceServer
 	*engines

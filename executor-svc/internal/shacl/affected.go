@@ -30,7 +30,7 @@ type affected struct {
 type nodeSet struct {
 	all bool
 	has map[value.ID]bool
-	// news has those that are pending.
+	// news has the nodes that are pending.
 	news []value.ID
 }
 

@@ -11,7 +11,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-// parameter is one that makes a constraint of SHACL Core.
+// parameter is a property of a shape that makes a constraint of SHACL Core.
 type parameter struct {
 	takes   sort
 	rules   rules

@@ -21,8 +21,9 @@ import (
 	"github.com/rosie-sparql/rosie/services/shaclreport"
 )
 
-// settingName is that of the enforced shapes: a revision, a space, and the graph's IRI. Each write to that graph makes a new
-// revision, so the setting alone tells whether compiled shapes are current, and is all of them that a write depends on.
+// settingName names the setting for the enforced shapes: a revision, a space, and the graph's IRI. Each write to that graph
+// makes a new revision, so the setting alone tells whether compiled shapes are current, and a write need not depend on the
+// graph itself.
 const settingName = "shapes"
 
 func graphOf(setting string) rdf.Term {
@@ -146,7 +147,7 @@ func (e *Enforcer) compiled(request *adaptive.Request, state index.Reader, setti
 	return revision, nil
 }
 
-// commitCheck is that of one transaction, on its last state.
+// commitCheck validates the last state of one transaction.
 type commitCheck struct {
 	*reader
 	*enforced
@@ -189,7 +190,7 @@ func (c *commitCheck) wholeGraph(graph value.ID) error {
 	})
 }
 
-// A refusal has at most so many results, and its literals at most so many bytes.
+// A refusal has at most refusalResults results, and its literals at most refusalLiteral bytes.
 const refusalResults, refusalLiteral = 100, 512
 
 // inGraph runs work on a graph, and adds its violations to the report.

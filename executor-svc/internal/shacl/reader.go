@@ -41,7 +41,7 @@ func (r *reader) close() {
 // errTooMuch ends a frame whose work is better done in another way.
 var errTooMuch = errors.New("too much for one frame")
 
-// frame runs work, and then gives back the memory that it held. Unless most is 0, work can hold only so many bytes.
+// frame runs work, and then gives back the memory that it held. Work can hold up to most bytes, or any number if that is 0.
 func (r *reader) frame(most int64, work func() error) error {
 	held, outer := r.held, r.most
 	if r.most = 0; most > 0 {
@@ -69,8 +69,8 @@ func (r *reader) hold(bytes int) error {
 	return r.query.Ctx.Err()
 }
 
-// inParts calls work for consecutive parts of so many nodes, each in a frame. A part that needs too much memory is begun
-// again as a smaller one.
+// inParts splits a number of nodes into consecutive parts, and calls work for each in a frame. A part that needs too much
+// memory is begun again as a smaller one.
 func (r *reader) inParts(nodes int, work func(start, end int) error) error {
 	for start, size := 0, vector.MaxRows; start < nodes; {
 		end, most := min(nodes, start+size), r.query.Budget/4
@@ -244,7 +244,7 @@ func (r *reader) lookUp(graphs index.Graphs, s step, nodes []value.ID, places []
 	return q.Run(plan, func(_ *operator.Worker, b *vector.Batch) error { return visit(b) })
 }
 
-// positions returns a column that numbers so many rows. It begins at 1, since None is unbound.
+// positions returns a column of row numbers. It begins at 1, since None is unbound.
 func positions(rows int) []value.ID {
 	column := make([]value.ID, rows)
 	for i := range column {
@@ -294,7 +294,7 @@ func reached(links []link) []value.ID {
 	return setOf(nodes)
 }
 
-// grouped returns the links from each of so many positions.
+// grouped returns the links by the position that they start from.
 func grouped(links []link, positions int) [][]link {
 	groups := make([][]link, positions)
 	for start, end := 0, 0; start < len(links); start = end {

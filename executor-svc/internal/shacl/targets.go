@@ -13,7 +13,7 @@ type targets struct {
 	nodes   []rdf.Term
 	isNode  func(rdf.Term) bool
 	classes []rdf.Term
-	// steps has those that focus nodes can take: sh:targetSubjectsOf, and inverse sh:targetObjectsOf.
+	// steps has the steps that focus nodes can take: sh:targetSubjectsOf, and inverse sh:targetObjectsOf.
 	steps   []step
 	queries []*query
 }
@@ -52,7 +52,7 @@ func (n node) targets() targets {
 
 var superclassPath = &path{Operator: zeroOrMorePath, Operands: []*path{pathOf(subClassOf)}}
 
-// learnSuperclasses finds those of a set of classes.
+// learnSuperclasses finds the superclasses of a set of classes.
 func (v *validation) learnSuperclasses(classes []value.ID) error {
 	classes = slices.DeleteFunc(slices.Clone(classes), func(class value.ID) bool { return v.superclasses[class] != nil })
 	return v.inParts(len(classes), func(start, end int) error {
@@ -112,7 +112,7 @@ func (v *validation) targetedTypes() (map[*shape][]value.ID, error) {
 	return targeted, err
 }
 
-// focusNodes returns the set of all those of a root.
+// focusNodes returns the set of all focus nodes of a root.
 func (v *validation) focusNodes(root *shape) ([]value.ID, error) {
 	nodes, err := v.ids(root.targets.nodes)
 	if err == nil && len(root.targets.classes) > 0 && v.types == nil {
@@ -144,7 +144,7 @@ func (v *validation) focusNodes(root *shape) ([]value.ID, error) {
 	return setOf(nodes), err
 }
 
-// focusNodesAmong returns those of a set of nodes that are a root's focus nodes.
+// focusNodesAmong returns the focus nodes of a root that are in a set of nodes.
 func (v *validation) focusNodesAmong(root *shape, nodes []value.ID) ([]value.ID, error) {
 	var tests []test
 	if len(root.targets.nodes) > 0 {

@@ -24,7 +24,7 @@ type validation struct {
 	// has the ontology as well.
 	data, withShapes, classes index.Graphs
 
-	// types is that of targetedTypes, once it is needed.
+	// types caches the result of targetedTypes.
 	types map[*shape][]value.ID
 	// superclasses has each class that has been met with all of its own, itself included.
 	superclasses map[value.ID][]value.ID
@@ -33,7 +33,7 @@ type validation struct {
 	remembered memory.Reservation
 }
 
-// results takes those of one or more validations.
+// results takes the results of one or more validations.
 type results struct {
 	// room is how many more it takes.
 	room uint64

@@ -72,7 +72,7 @@ func (h *host) close() {
 	h.cluster.Close()
 }
 
-// tending is a repository's place in the upkeep. Whoever has set busy owns the rest.
+// tending is a repository's state in the upkeep loop. Whoever has set busy owns the other fields.
 type tending struct {
 	*instance
 	// exists reports whether the repository is known to be there still.

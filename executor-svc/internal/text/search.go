@@ -221,7 +221,7 @@ func (s *search) giveOut(least float32) error {
 	return nil
 }
 
-// test returns those of some literals that match with the score of their bound. Others that match are put back.
+// test returns the literals that match with the score of their bound. Others that match are put back.
 func (s *search) test(predicate value.ID, literals []value.ID, bound float32) (matches []value.ID, err error) {
 	texts, err := termsOf(s.Ctx, s.Reader, literals)
 	if err != nil {

@@ -22,7 +22,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-// predicates has those of the layer, for the subject, the predicate and the object.
+// predicates has the layer's predicates for the subject, the predicate and the object.
 var predicates = [3]value.ID{value.Integer(1), value.Integer(2), value.Integer(3)}
 
 // Predicate returns the id in the layer index.Parts for one of algebra's part predicates, or None for any other term.

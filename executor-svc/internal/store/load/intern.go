@@ -12,7 +12,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
 
-// run is reserved ids, as many as terms has capacity, and the terms of those that are in use.
+// run is a stretch of reserved ids. The capacity of terms is their number, and terms has the terms of those in use.
 type run struct {
 	first value.ID
 	terms []rdf.Term

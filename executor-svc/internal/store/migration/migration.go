@@ -72,7 +72,7 @@ func (m *migration) exec(ctx context.Context, sql string) error {
 
 func (m *migration) run(ctx context.Context) error {
 	m.progress.begin("waiting for the writes to the old tables", 0)
-	// Old executors take these two before any other lock for which a writer waits.
+	// Old executors take these two locks before any other for which a writer waits.
 	if err := m.exec(ctx, `LOCK TABLE rosie.write_lock, rosie.statistics_lock IN ACCESS EXCLUSIVE MODE; SET LOCAL jit = off`); err != nil {
 		return err
 	}

@@ -28,7 +28,7 @@ type Server struct {
 	places   *stall.Places
 	activity activity
 	sockets  sockets
-	// wear is the sum of that of the connections since they last rested.
+	// wear is the total wear of the connections since they were last closed for it.
 	wear atomic.Int64
 }
 

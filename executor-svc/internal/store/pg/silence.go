@@ -127,7 +127,7 @@ func (s *sockets) closeOlder(than time.Time) {
 	}
 }
 
-// closeSocket fails whatever waits on a socket, and waits for nothing itself, as TLS would to take its leave.
+// closeSocket fails whatever waits on a socket. Unlike closing a TLS connection, it does not wait for the peer.
 func closeSocket(socket net.Conn) {
 	if secured, ok := socket.(*tls.Conn); ok {
 		socket = secured.NetConn()

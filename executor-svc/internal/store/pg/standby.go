@@ -65,7 +65,7 @@ func (c *Cluster) standbysInUse() (inUse []*standby) {
 	return inUse
 }
 
-// closeStandbys does not wait long, as pgx gives a silent server 15 s to take its leave.
+// closeStandbys does not wait long, as pgx would give a silent server 15 s to close.
 func (c *Cluster) closeStandbys() {
 	closed := make(chan struct{})
 	go func() {

@@ -36,7 +36,7 @@ func isWornOut(conn *pgconn.PgConn) bool {
 	return ok && w.own >= wornOut
 }
 
-// rest gives back the memory of worn connections while no request needs them.
+// rest closes worn connections while no request needs them, which gives back their memory on the server.
 func (s *Server) rest() {
 	if s.wear.Load() >= wornTogether && s.activity.idleFor(restTime) {
 		s.wear.Store(0)

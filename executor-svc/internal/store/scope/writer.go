@@ -33,7 +33,7 @@ func Of(w index.Writer) *Scope {
 	return nil
 }
 
-// writer does not embed the whole one, so that a new method of the interface can't go unchecked.
+// writer does not embed the unconfined index.Writer, so that a new method of the interface can't go unchecked.
 type writer struct {
 	whole index.Writer
 	layer index.Layer

@@ -72,7 +72,7 @@ func NewFollower(server *db.DB, caches Caches) *Follower {
 // Seen returns the latest state that is known, without asking. Its number is 0 if none is.
 func (f *Follower) Seen() Head { return *f.head.Load() }
 
-// Moved has an item when Seen has changed since the last was taken. It is for one receiver.
+// Moved returns a channel that signals when Seen has changed. It is for one receiver.
 func (f *Follower) Moved() <-chan struct{} { return f.moved }
 
 // Sync returns a state that has all that the server had committed before the call.

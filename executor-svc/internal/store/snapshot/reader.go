@@ -59,7 +59,7 @@ func (f *Follower) Reader(state *State, draft Draft) *Reader {
 	return &Reader{db: f.DB, state: state, blocks: f.Caches.Blocks, draft: draft}
 }
 
-// Via returns the reader of a committed state with another way to its server.
+// Via returns a reader of the same committed state that sends its statements through another querier.
 func (r *Reader) Via(server db.Querier) *Reader {
 	other := *r
 	other.db, other.draft.Source = server, server
@@ -71,7 +71,7 @@ func (r *Reader) Committed() (*Reader, *State) {
 	return &Reader{db: r.db, state: r.state, blocks: r.blocks, draft: Draft{Trees: &r.state.Trees, Source: r.db}}, r.state
 }
 
-// History is the same for two states only if an id means the same in both.
+// History returns a value that is the same for two states only if an id means the same in both.
 func (s *State) History() any { return s.terms }
 
 // On returns the reader of a layer.
@@ -84,7 +84,7 @@ func (r *Reader) On(layer index.Layer) *Reader {
 	return &other
 }
 
-// Of returns the layer that it reads.
+// Of returns the layer that the reader reads.
 func (r *Reader) Of() index.Layer { return r.layer }
 
 // Layer implements index.Reader.

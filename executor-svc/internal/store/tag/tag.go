@@ -75,7 +75,7 @@ type shortTermer interface {
 	ShortTerms(ctx context.Context, ids []value.ID, out []rdf.Term) error
 }
 
-// known tells a sum that is remembered from none. The hashes leave this bit free.
+// known is the bit that marks a remembered sum. The hashes leave it free.
 const known = 1
 
 // batchBlocks is how many blocks are fetched at once.

@@ -101,7 +101,8 @@ func (u *Upkeep) changesExpired() bool {
 	return !u.swept.nextExpiry.IsZero() && time.Now().After(u.swept.nextExpiry)
 }
 
-// receiptsDue has them swept eight times in their term, until the last that was recorded here has gone.
+// receiptsDue reports whether to sweep the receipts. That is due eight times in their lifetime, until the last that this
+// executor recorded has expired.
 func (u *Upkeep) receiptsDue() bool {
 	last := u.writes.lastExpiry.Load()
 	return last != nil && u.receiptsSwept.Before(*last) && time.Since(u.receiptsSwept) > u.writes.config.ReceiptTerm/8
