@@ -38,6 +38,8 @@ func (q *Query) Scan(p *Pattern, options ScanOptions) *Operator {
 func (q *Query) scan(p *Pattern, options ScanOptions) *Operator {
 	if len(options.Columns) == 1 && options.Repeats != Kept {
 		options.Sorted = options.Columns[0]
+	} else if len(options.Columns) == 0 && options.Repeats != Kept && !options.Few && p.Constants == (index.Quad{}) {
+		options.Sorted = p.Variables[index.Graph] // Only in GPSO do the fences tell how many quads the named graphs have.
 	}
 	if options.Cutoff != nil && options.Cutoff.Variable == p.Variables[index.Object] && p.Constants[index.Predicate] != value.None {
 		options.Sorted = options.Cutoff.Variable
@@ -84,11 +86,12 @@ func (s *scanner) operator(q *Query) *Operator {
 	o := q.newOperator("Scan", columns)
 	o.Detail = func() string { return s.pattern.Text() + " in " + s.order.String() }
 	o.run = func(w *Worker, emit Emit) error {
-		morsels := s.morsels()
+		stretches, skipped := s.skipRuns(q.Reader)
+		morsels := s.morsels(stretches)
 		if s.Cutoff != nil && s.Cutoff.Descending {
 			slices.Reverse(morsels)
 		}
-		return w.parallel(len(morsels), func(w *Worker, i int) error {
+		err := w.parallel(len(morsels), func(w *Worker, i int) error {
 			if s.Cutoff != nil && s.Cutoff.excludes(morsels[i], cut) {
 				return nil
 			}
@@ -98,6 +101,10 @@ func (s *scanner) operator(q *Query) *Operator {
 			}
 			return s.read(w, morsels[i], size, emit)
 		})
+		if err != nil || s.Repeats != Counted {
+			return err
+		}
+		return emitSkipped(w, skipped, emit)
 	}
 	return o
 }
@@ -105,10 +112,10 @@ func (s *scanner) operator(q *Query) *Operator {
 // A morsel is fetched in one round trip if it is not cached, and is the most work that a core is left alone with.
 const minMorsel, maxMorsel = 1 << 10, 1 << 15
 
-// morsels cuts the stretches into pieces of about the same size, which begin small.
-func (s *scanner) morsels() [][]stretch {
+// morsels cuts some stretches into pieces of about the same size, which begin small.
+func (s *scanner) morsels(stretches []stretch) [][]stretch {
 	if s.rows <= minMorsel {
-		return [][]stretch{s.stretches}
+		return [][]stretch{stretches}
 	}
 	fences, largest := s.index.Fences(), min(maxMorsel, max(minMorsel, s.rows/16))
 	if s.Cutoff != nil {
@@ -117,7 +124,7 @@ func (s *scanner) morsels() [][]stretch {
 	var morsels [][]stretch
 	var morsel []stretch
 	size, room := int64(minMorsel), int64(minMorsel)
-	for _, rest := range s.stretches {
+	for _, rest := range stretches {
 		first, last := rest.blocks(fences)
 		for first < last && fences[last].Before-fences[first].Before >= room {
 			end, _ := slices.BinarySearchFunc(fences[first+1:last], fences[first].Before+room, func(f index.Fence, before int64) int { return int(f.Before - before) })

@@ -29,6 +29,11 @@ func (v *View) Blocks(ctx context.Context, numbers []int32, out []*index.Block) 
 	return v.read(ctx, numbers, out, true)
 }
 
+// Keys implements index.Sized.
+func (v *View) Keys(number int32) (keys int, known bool) {
+	return int(v.stored[number].size), !v.Patched(number)
+}
+
 // read is Blocks, and puts what it fetches into the cache only if it is to keep it.
 func (v *View) read(ctx context.Context, numbers []int32, out []*index.Block, keep bool) error {
 	var missed []int

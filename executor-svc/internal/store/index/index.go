@@ -111,3 +111,10 @@ type Index interface {
 	// together.
 	Blocks(ctx context.Context, numbers []int32, out []*Block) error
 }
+
+// Sized is an Index that can tell the exact size of most blocks without reading them.
+type Sized interface {
+	Index
+	// Keys returns how many keys a block has, if that is known. It does no I/O.
+	Keys(number int32) (keys int, known bool)
+}

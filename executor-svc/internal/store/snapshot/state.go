@@ -2,7 +2,9 @@
 package snapshot
 
 import (
+	"cmp"
 	"slices"
+	"sort"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/block"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/dict"
@@ -85,15 +87,15 @@ func (s *State) after(commit log.Commit, entries []*log.Entry, born []block.Fenc
 }
 
 func (s *State) replaceBlocks(born []block.Fence, made *Trees) (err error) {
-	var byTree [block.Trees][]block.Fence
-	for _, fence := range born {
-		byTree[fence.Tree] = append(byTree[fence.Tree], fence)
-	}
+	// At a start these are all the fences of the store, so they are not copied.
+	slices.SortFunc(born, func(a, b block.Fence) int { return cmp.Compare(a.Tree, b.Tree) })
 	if made == nil {
 		made = new(Trees)
 	}
 	for id := block.TreeID(0); id < block.Trees && err == nil; id++ {
-		s.Trees[id], err = s.Trees[id].Replace(byTree[id], made[id])
+		count := sort.Search(len(born), func(i int) bool { return born[i].Tree > id })
+		s.Trees[id], err = s.Trees[id].Replace(born[:count], made[id])
+		born = born[count:]
 	}
 	return err
 }

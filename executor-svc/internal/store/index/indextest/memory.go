@@ -189,6 +189,11 @@ func (b *blocks) Size() int64 {
 	return b.fences[last].Before + int64(b.blocks[last].Len())
 }
 
+// Keys leaves some sizes unknown, as the log does in a store.
+func (b *blocks) Keys(number int32) (keys int, known bool) {
+	return b.blocks[number].Len(), number%23 != 22
+}
+
 func (b *blocks) Blocks(ctx context.Context, numbers []int32, out []*index.Block) error {
 	for i, number := range numbers {
 		out[i] = b.blocks[number]
