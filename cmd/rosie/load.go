@@ -153,6 +153,7 @@ func (f *loadFlags) load(cmd *cobra.Command, db *client.Client, inputs []loadInp
 	if err := rejects.flush(); err != nil {
 		return nil, err
 	}
+	progress.allSent()
 	return loader.Commit()
 }
 

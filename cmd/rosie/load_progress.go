@@ -11,21 +11,21 @@ import (
 
 // loadProgress counts the bytes written to it, and shows them as a bar on a terminal and as a line now and then in a log.
 type loadProgress struct {
-	sent atomic.Int64
-	// total is -1 if it is not known.
-	total          int64
+	// total is -1 until it is known.
+	sent, total    atomic.Int64
 	stopping, done chan struct{}
 }
 
 func startProgress(out io.Writer, total int64) *loadProgress {
-	p := &loadProgress{total: total, stopping: make(chan struct{}), done: make(chan struct{})}
+	p := &loadProgress{stopping: make(chan struct{}), done: make(chan struct{})}
+	p.total.Store(total)
 	go func() {
 		defer close(p.done)
 		if isTerminal(out) {
 			p.drawBar(out)
 			return
 		}
-		p.every(10*time.Second, func(elapsed time.Duration) { fmt.Fprintln(out, progressLine(p.sent.Load(), total, elapsed)) })
+		p.every(10*time.Second, func(elapsed time.Duration) { fmt.Fprintln(out, progressLine(p.sent.Load(), p.total.Load(), elapsed)) })
 	}()
 	return p
 }
@@ -34,6 +34,8 @@ func (p *loadProgress) Write(b []byte) (int, error) {
 	p.sent.Add(int64(len(b)))
 	return len(b), nil
 }
+
+func (p *loadProgress) allSent() { p.total.Store(p.sent.Load()) }
 
 func (p *loadProgress) stop() {
 	close(p.stopping)
@@ -56,14 +58,14 @@ func (p *loadProgress) every(interval time.Duration, show func(elapsed time.Dura
 func (p *loadProgress) drawBar(out io.Writer) {
 	const clearLine = "\r\x1b[K"
 	defer fmt.Fprint(out, clearLine)
-	bar := progressbar.NewOptions64(p.total, progressbar.OptionSetWriter(out), progressbar.OptionSetDescription("Loading"),
+	bar := progressbar.NewOptions64(p.total.Load(), progressbar.OptionSetWriter(out), progressbar.OptionSetDescription("Loading"),
 		progressbar.OptionShowBytes(true), progressbar.OptionShowCount(), progressbar.OptionSetWidth(20),
 		progressbar.OptionSetSpinnerChangeInterval(0))
 	p.every(200*time.Millisecond, func(elapsed time.Duration) {
-		if sent := p.sent.Load(); p.total < 0 || sent < p.total {
+		if sent, total := p.sent.Load(), p.total.Load(); total < 0 || sent < total {
 			_ = bar.Set64(sent)
 		} else {
-			fmt.Fprint(out, clearLine, progressLine(sent, p.total, elapsed))
+			fmt.Fprint(out, clearLine, progressLine(sent, total, elapsed))
 		}
 	})
 }
