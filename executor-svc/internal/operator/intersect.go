@@ -17,21 +17,107 @@ func (p *Pattern) Links() (subject, object string, ok bool) {
 // Intersect returns the side that has the ids which two sides both have for a row. Each must have one column, in order
 // and without repeats. It closes a cycle of patterns in time that grows with the smaller of two lists, where one join
 // after the other would make a row for all of the first.
-func (q *Query) Intersect(first, second Side) Side {
-	states := NewPerWorker[vector.Matches](q)
+//
+// A second side that has no table copies a hub's whole list again for each batch. When that is far more than the first
+// side has, each id of the first is sought in check instead. That is the second side again, for batches of two columns:
+// the left's column key, and the id.
+func (q *Query) Intersect(first, second, check Side, key int) Side {
+	states := NewPerWorker[intersectState](q)
 	return Side{
 		Columns: first.Columns,
 		detail:  func() string { return first.detail() + " ∩ " + second.detail() },
 		attach: func(o *Operator) {
 			first.attach(o)
 			second.attach(o)
+			check.attach(o)
 		},
 		match: func(w *Worker, b *vector.Batch, found func(*vector.Matches) error) error {
+			s := states.Of(w)
 			return first.match(w, b, func(x *vector.Matches) error {
-				return second.match(w, b, func(y *vector.Matches) error { return intersect(states.Of(w), x, y, found) })
+				if s.isCheaperToCheck(x) {
+					return s.checkEach(w, check, b.Columns[key], x, found)
+				}
+				s.copied = 0
+				return second.match(w, b, func(y *vector.Matches) error {
+					if y.Copied {
+						s.copied += len(y.Columns[0])
+					}
+					return intersect(&s.out, x, y, found)
+				})
 			})
 		},
 	}
+}
+
+type intersectState struct {
+	out vector.Matches
+	// copied is how many ids the second side copied for the last batch that it was given.
+	copied int
+	// pairs waits to be checked, and rows has the left row of each.
+	pairs  vector.Batch
+	rows   []int32
+	passed []bool
+}
+
+func (s *intersectState) isCheaperToCheck(x *vector.Matches) bool {
+	const copiesPerSeek = 16
+	ids := 0
+	for row := 0; row < len(x.Start) && ids*copiesPerSeek < s.copied; row++ {
+		ids += int(x.End[row] - x.Start[row])
+	}
+	return ids*copiesPerSeek < s.copied
+}
+
+// checkEach gives those of some matches for which check has one, together with their row's key.
+func (s *intersectState) checkEach(w *Worker, check Side, keys []value.ID, x *vector.Matches, found func(*vector.Matches) error) error {
+	s.pairs.Reset(2)
+	s.rows = s.rows[:0]
+	for row, key := range keys {
+		for _, id := range x.Columns[0][x.Start[row]:x.End[row]] {
+			s.pairs.Columns[0], s.pairs.Columns[1] = append(s.pairs.Columns[0], key), append(s.pairs.Columns[1], id)
+			s.rows = append(s.rows, int32(row))
+			if s.pairs.Len++; s.pairs.Len < vector.MaxRows {
+				continue
+			}
+			if err := s.checkPairs(w, check, len(keys), found); err != nil {
+				return err
+			}
+		}
+	}
+	return s.checkPairs(w, check, len(keys), found)
+}
+
+func (s *intersectState) checkPairs(w *Worker, check Side, leftRows int, found func(*vector.Matches) error) error {
+	if s.pairs.Len == 0 {
+		return nil
+	}
+	s.passed = vector.Fill(s.passed, s.pairs.Len, false)
+	err := check.match(w, &s.pairs, func(m *vector.Matches) error {
+		for i := range s.passed {
+			s.passed[i] = s.passed[i] || m.Start[i] < m.End[i]
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	out := &s.out
+	out.Columns = vector.Resize(out.Columns, 1)
+	out.Reset(leftRows)
+	common := out.Columns[0][:0]
+	for i, row := range s.rows {
+		if !s.passed[i] {
+			continue
+		}
+		if out.End[row] == 0 {
+			out.Start[row] = int32(len(common))
+		}
+		common = append(common, s.pairs.Columns[1][i])
+		out.End[row] = int32(len(common))
+	}
+	out.Columns[0], s.rows = common, s.rows[:0]
+	s.pairs.Reset(2)
+	return found(out)
 }
 
 func intersect(out, x, y *vector.Matches, found func(*vector.Matches) error) error {

@@ -232,9 +232,41 @@ func TestIntersectionClosesTriangles(t *testing.T) {
 		want := joined(Inner, left, joined(Inner, matches("?a p ?c", in), matches("?c p ?b", in), nil), nil)
 		everyWay(t, func(f *fixture) {
 			from, to, ab := pattern("?a p ?c", in), pattern("?c p ?b", in), vars("ab")
-			f.expect("seeks", f.join(Inner, f.values("ab", left), f.Intersect(f.seeks(from, ab, ab[:1], vars("c")), f.seeks(to, ab, ab[1:], vars("c")))), want)
-			f.expect("tables", f.join(Inner, f.values("ab", left), f.Intersect(f.Lookup(from, ab, ab[:1], vars("c"), 1e9), f.Lookup(to, ab, ab[1:], vars("c"), 1e9))), want)
+			check := f.seeks(to, vars("bc"), vars("bc"), nil)
+			f.expect("seeks", f.join(Inner, f.values("ab", left), f.Intersect(f.seeks(from, ab, ab[:1], vars("c")), f.seeks(to, ab, ab[1:], vars("c")), check, 1)), want)
+			f.expect("tables", f.join(Inner, f.values("ab", left), f.Intersect(f.Lookup(from, ab, ab[:1], vars("c"), 1e9), f.Lookup(to, ab, ab[1:], vars("c"), 1e9), check, 1)), want)
 		})
+	}
+}
+
+func TestIntersectionDoesNotCopyAHubForEachBatch(t *testing.T) {
+	const batches = 40
+	in, ab := defaultGraph(), vars("ab")
+	var left []row
+	for n := range 3 * batches {
+		left = append(left, row{id("n", n+2), id([]string{"n1", "n1", "n7"}[n%3])})
+	}
+	want := joined(Inner, left, joined(Inner, matches("?a q ?c", in), matches("?c p ?b", in), nil), nil)
+	for _, check := range []func(*fixture, *Pattern) Side{
+		func(f *fixture, p *Pattern) Side { return f.seeks(p, vars("bc"), vars("bc"), nil) },
+		func(f *fixture, p *Pattern) Side { return f.Lookup(p, vars("bc"), vars("bc"), nil, 1e9) },
+	} {
+		f, to := newFixture(t, 1, roomy), pattern("?c p ?b", in)
+		hub, copies := f.seeks(to, ab, ab[1:], vars("c")), 0
+		counted := hub
+		counted.match = func(w *Worker, b *vector.Batch, found func(*vector.Matches) error) error {
+			copies++
+			return hub.match(w, b, found)
+		}
+		var inputs []*Operator
+		for rows := range slices.Chunk(left, len(left)/batches) {
+			inputs = append(inputs, f.values("ab", rows))
+		}
+		both := f.Intersect(f.seeks(pattern("?a q ?c", in), ab, ab[:1], vars("c")), counted, check(f, to), 1)
+		f.expect("checked", f.join(Inner, f.Union(inputs...), both), want)
+		if copies != 1 || len(want) < batches {
+			t.Errorf("the hub's list was copied %d times for %d rows", copies, len(want))
+		}
 	}
 }
 

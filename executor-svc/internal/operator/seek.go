@@ -217,7 +217,7 @@ func (s *seeker) collect(state *seekState, keys *vector.Batch, v visit, b *index
 // handOn returns the matches so far for each row of the batch.
 func (s *seeker) handOn(state *seekState, rows int, sorted, whole bool) *vector.Matches {
 	m := &state.matches
-	m.Columns, m.Whole = state.found.Columns, whole
+	m.Columns, m.Whole, m.Copied = state.found.Columns, whole, true
 	m.Start, m.End = vector.Resize(m.Start, rows), vector.Resize(m.End, rows)
 	start, row := int32(0), 0
 	for key, end := range state.ends {

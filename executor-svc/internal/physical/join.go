@@ -70,7 +70,9 @@ func (c *Compiler) intersection(left plan, inputs []*algebrav1.Node, d demand) (
 	lookup := func(i int) operator.Side {
 		return c.Query.Lookup(patterns[i], left.Columns, keys[i:i+1], added[:1], expected(left, d))
 	}
-	pairing := c.Query.Pairing(left.Columns, c.Query.Intersect(lookup(0), lookup(1)), d.need, operator.PairingOptions{})
+	pair := algebra.Vars{keys[1], added[1]}
+	check := c.Query.Lookup(patterns[1], pair, pair, nil, 0)
+	pairing := c.Query.Pairing(left.Columns, c.Query.Intersect(lookup(0), lookup(1), check, left.Columns.Index(keys[1])), d.need, operator.PairingOptions{})
 	o := c.Query.Join(operator.Inner, left.Operator, pairing, d.need, d.repeats)
 	o.Pattern = algebra.Join(inputs[:2]...)
 	return plan{o, left.certain.With(added[0])}, true

@@ -13,6 +13,8 @@ type Matches struct {
 	Start, End []int32
 	// Whole is set if these are known to be all the matches, and not one piece of several.
 	Whole bool
+	// Copied is set if the columns were filled for this batch, and are not those of a table.
+	Copied bool
 }
 
 // Reset makes m the matches of a number of rows, none of which has a match.
