@@ -104,13 +104,9 @@ func Maintain(ctx context.Context, writer index.Writer, since index.Mark) error 
 	predicates, err := idsOf(ctx, reader, iris)
 	for i := 0; i < len(predicates) && err == nil; i++ {
 		err = writer.Changes(ctx, since, index.Prefix(index.POSG, predicates[i]), func(removed, added []index.Quad) error {
-			var gone []index.Quad
-			for _, q := range literalsIn(removed) {
-				if used, err := index.HasIn(ctx, reader, index.POSG, q); err != nil {
-					return err
-				} else if !used {
-					gone = append(gone, q)
-				}
+			gone, err := index.Unmatched(ctx, reader, index.POSG, literalsIn(removed))
+			if err != nil {
+				return err
 			}
 			if err := eachPosting(ctx, reader, gone, postings.Remove); err != nil {
 				return err

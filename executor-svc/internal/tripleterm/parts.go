@@ -34,8 +34,8 @@ func Predicate(term rdf.Term) value.ID {
 	return predicates[at]
 }
 
-// use is a triple term in a graph.
-type use struct{ term, graph value.ID }
+// use is a triple term in a graph, as a pattern with only an object and a graph.
+type use = index.Quad
 
 // Maintain brings the index up to date with what a transaction has changed since a mark. Queried is the layer that has
 // the asserted quads with any inferred ones, since inference can bring a triple term from the ontology into another graph.
@@ -69,10 +69,10 @@ func follow(ctx context.Context, writer index.Writer, since index.Mark, queried 
 func usesIn(quads []index.Quad) (uses []use) {
 	for _, q := range quads {
 		if q[index.Object].Tag() == value.TagTriple {
-			uses = append(uses, use{q[index.Object], q[index.Graph]})
+			uses = append(uses, use{index.Object: q[index.Object], index.Graph: q[index.Graph]})
 		}
 	}
-	slices.SortFunc(uses, func(a, b use) int { return index.Key{a.term, a.graph}.Compare(index.Key{b.term, b.graph}) })
+	slices.SortFunc(uses, func(a, b use) int { return index.Key(a).Compare(index.Key(b)) })
 	return slices.Compact(uses)
 }
 
@@ -95,19 +95,16 @@ func add(ctx context.Context, parts index.Writer, uses []use) error {
 func remove(ctx context.Context, writer index.Writer, uses []use) error {
 	parts := writer.Layer(index.Parts)
 	for len(uses) > 0 {
-		var ended []use
-		objects, nested := writer.Reader(), parts.Reader()
-		for _, u := range uses {
-			used, err := index.HasIn(ctx, objects, index.OPSG, index.Quad{index.Object: u.term, index.Graph: u.graph})
-			if err == nil && !used {
-				used, err = index.HasIn(ctx, nested, index.POSG, index.Quad{value.None, predicates[index.Object], u.term, u.graph})
-			}
-			if err != nil {
-				return err
-			}
-			if !used {
-				ended = append(ended, u)
-			}
+		ended, err := index.Unmatched(ctx, writer.Reader(), index.OPSG, uses)
+		if err != nil {
+			return err
+		}
+		// A triple term is also in use as the object of another.
+		for i := range ended {
+			ended[i][index.Predicate] = predicates[index.Object]
+		}
+		if ended, err = index.Unmatched(ctx, parts.Reader(), index.POSG, ended); err != nil {
+			return err
 		}
 		quads, err := quadsOf(ctx, parts, ended)
 		if err == nil {
@@ -128,7 +125,7 @@ func remove(ctx context.Context, writer index.Writer, uses []use) error {
 func quadsOf(ctx context.Context, parts index.Writer, uses []use) ([]index.Quad, error) {
 	ids, terms := make([]value.ID, len(uses)), make([]rdf.Term, len(uses))
 	for i, u := range uses {
-		ids[i] = u.term
+		ids[i] = u[index.Object]
 	}
 	if err := parts.Reader().Terms(ctx, ids, terms); err != nil {
 		return nil, err
@@ -144,7 +141,7 @@ func quadsOf(ctx context.Context, parts index.Writer, uses []use) ([]index.Quad,
 	}
 	quads := make([]index.Quad, len(ids))
 	for i, id := range ids {
-		quads[i] = index.Quad{uses[i/3].term, predicates[i%3], id, uses[i/3].graph}
+		quads[i] = index.Quad{uses[i/3][index.Object], predicates[i%3], id, uses[i/3][index.Graph]}
 	}
 	return quads, nil
 }

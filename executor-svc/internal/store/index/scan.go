@@ -103,3 +103,18 @@ func HasIn(ctx context.Context, reader Reader, order Order, pattern Quad) (found
 	})
 	return found, err
 }
+
+// Unmatched returns the patterns for which [HasIn] is false, in the memory of patterns.
+func Unmatched(ctx context.Context, reader Reader, order Order, patterns []Quad) ([]Quad, error) {
+	unmatched := patterns[:0]
+	for _, pattern := range patterns {
+		found, err := HasIn(ctx, reader, order, pattern)
+		if err != nil {
+			return nil, err
+		}
+		if !found {
+			unmatched = append(unmatched, pattern)
+		}
+	}
+	return unmatched, nil
+}
