@@ -156,7 +156,7 @@ func (s *search) run(visit visitor) error {
 	const fewPatterns, fewBlocks = 4, 4
 	for _, t := range s.tables {
 		if s.state.effort.steps -= int64(len(t.patterns)); s.state.effort.steps < 0 {
-			return errDear
+			return errRebuild
 		}
 		// To make a plan takes longer than a small write's few lookups do.
 		find := s.scan

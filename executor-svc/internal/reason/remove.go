@@ -10,13 +10,13 @@ import (
 )
 
 // retract deletes and rederives after removals quads have gone since a mark, and returns the mark between the two phases.
-// It gives up with errDear when it has taken about as long as a new closure would, as it may in a long chain, or if most of
+// It gives up with errRebuild when it has taken about as long as a new closure would, as it may in a long chain, or if most of
 // the data has gone.
 func (r *run) retract(since index.Mark, removals int64) (deleted index.Mark, err error) {
 	const stepsPerFact, fewRemovals = 15, 100
 	start := r.writer.Mark()
 	if removals > max(fewRemovals, size(r.now.reader, index.Asserted)) {
-		return start, errDear
+		return start, errRebuild
 	} else if removals == 0 && len(r.library.stale) == 0 {
 		return start, nil
 	}

@@ -94,7 +94,7 @@ func (r *run) update(since index.Mark) error {
 		return err
 	}
 	deleted, err := r.retract(since, removals)
-	if errors.Is(err, errDear) {
+	if errors.Is(err, errRebuild) {
 		return r.rebuild()
 	} else if err != nil {
 		return err

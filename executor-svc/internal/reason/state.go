@@ -34,11 +34,11 @@ type state struct {
 type effort struct {
 	// narrow is the patterns that are depended on one by one. After those, searches are in bulk.
 	narrow int64
-	// steps is the patterns and the matches after which searches fail with errDear.
+	// steps is the patterns and the matches after which searches fail with errRebuild.
 	steps int64
 }
 
-var errDear = errors.New("it is less work to make the closure anew")
+var errRebuild = errors.New("it is less work to make the closure anew")
 
 // newQuery returns a query with a single worker. Each join has its own, since its consumer may begin another.
 func (s state) newQuery(reader index.Reader) *operator.Query {
