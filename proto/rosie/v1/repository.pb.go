@@ -21,7 +21,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Repository is a dataset with its own statistics and settings.
+// Repository is a dataset with its own settings.
 type Repository struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The name.

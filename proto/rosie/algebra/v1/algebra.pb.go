@@ -4,7 +4,7 @@
 // 	protoc        (unknown)
 // source: rosie/algebra/v1/algebra.proto
 
-// The SPARQL algebra, from the parser to the SQL compiler. It is private to ROSIE's services.
+// The SPARQL algebra, from the parser to the physical plan. It is private to ROSIE's services.
 //
 // A field that holds a term holds the encoding of services/rdf. A variable is its name without "?". Names that ROSIE
 // makes up, for blank nodes, aggregates and the like, contain a "#", which no user's variable can.

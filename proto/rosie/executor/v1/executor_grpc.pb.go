@@ -34,7 +34,7 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// ExecutorService evaluates algebra on PostgreSQL.
+// ExecutorService runs queries and updates on a repository.
 type ExecutorServiceClient interface {
 	// Execute runs a query on one snapshot.
 	Execute(ctx context.Context, in *ExecuteRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ExecuteResponse], error)
@@ -173,7 +173,7 @@ func (c *executorServiceClient) Compact(ctx context.Context, in *CompactRequest,
 // All implementations must embed UnimplementedExecutorServiceServer
 // for forward compatibility.
 //
-// ExecutorService evaluates algebra on PostgreSQL.
+// ExecutorService runs queries and updates on a repository.
 type ExecutorServiceServer interface {
 	// Execute runs a query on one snapshot.
 	Execute(*ExecuteRequest, grpc.ServerStreamingServer[ExecuteResponse]) error

@@ -153,7 +153,7 @@ func (x *Problem) GetExplain() bool {
 	return false
 }
 
-// Statistics is what is known of the data that a query touches. It may be stale, and never decides an answer.
+// Statistics is what is known of the data that a query touches. It is estimated, and never decides an answer.
 type Statistics struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The number of quads in the store.
