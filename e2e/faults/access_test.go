@@ -21,11 +21,11 @@ import (
 // registeredMethods asks a server what it serves.
 func registeredMethods(t *testing.T, conn *grpc.ClientConn) (methods []string) {
 	stream, err := reflectionv1.NewServerReflectionClient(conn).ServerReflectionInfo(t.Context())
-	check(t, err)
+	harness.Check(t, err)
 	exchange := func(request *reflectionv1.ServerReflectionRequest) *reflectionv1.ServerReflectionResponse {
-		check(t, stream.Send(request))
+		harness.Check(t, stream.Send(request))
 		response, err := stream.Recv()
-		check(t, err)
+		harness.Check(t, err)
 		return response
 	}
 	listed := exchange(&reflectionv1.ServerReflectionRequest{MessageRequest: &reflectionv1.ServerReflectionRequest_ListServices{}})
@@ -34,7 +34,7 @@ func registeredMethods(t *testing.T, conn *grpc.ClientConn) (methods []string) {
 			MessageRequest: &reflectionv1.ServerReflectionRequest_FileContainingSymbol{FileContainingSymbol: service.GetName()},
 		})
 		var file descriptorpb.FileDescriptorProto
-		check(t, proto.Unmarshal(files.GetFileDescriptorResponse().GetFileDescriptorProto()[0], &file))
+		harness.Check(t, proto.Unmarshal(files.GetFileDescriptorResponse().GetFileDescriptorProto()[0], &file))
 		for _, described := range file.GetService() {
 			for _, method := range described.GetMethod() {
 				methods = append(methods, fmt.Sprintf("/%s.%s/%s", file.GetPackage(), described.GetName(), method.GetName()))
@@ -52,7 +52,7 @@ func TestEveryInnerRPCChecksTheSecret(t *testing.T) {
 		var methods []string
 		for _, secret := range []string{"right", "wrong", ""} {
 			conn, err := rpc.Dial(p.GRPC, rpc.DialConfig{Secret: secret})
-			check(t, err)
+			harness.Check(t, err)
 			defer conn.Close()
 			if methods == nil {
 				methods = registeredMethods(t, conn)
@@ -60,7 +60,7 @@ func TestEveryInnerRPCChecksTheSecret(t *testing.T) {
 			for _, method := range methods {
 				ctx, cancel := context.WithCancel(t.Context())
 				stream, err := conn.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true}, method)
-				check(t, err)
+				harness.Check(t, err)
 				_ = stream.SendMsg(&emptypb.Empty{})
 				err = stream.RecvMsg(&emptypb.Empty{})
 				cancel()

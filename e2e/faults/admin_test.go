@@ -62,13 +62,13 @@ func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 	t.Run("pg_cancel_backend", func(t *testing.T) {
 		// A query must ask what is new even if all that it needs is cached.
 		cold, warm := serveWith(t, "application_name=cold").Client(), system.Client()
-		check(t, checkWalk(ctx, warm, 0))
+		harness.Check(t, checkWalk(ctx, warm, 0))
 		requests := eachRequest(ctx, warm)
 		requests["a first query"] = eachRequest(ctx, cold)["a query"]
 		lock(t)
 		for what, request := range requests {
 			result := background(t, request)
-			await(t, what+" waits", func() bool { return waiters(t, admin) == 1 })
+			harness.Await(t, what+" waits", func() bool { return waiters(t, admin) == 1 })
 			execute(t, admin, "SELECT pg_cancel_backend(pid) "+waiting)
 			wantError(t, what, result(), codes.Canceled, "", "cancelled in PostgreSQL")
 		}
@@ -112,8 +112,8 @@ func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 		const setting = "idle_in_transaction_session_timeout"
 		db := serveWith(t, "application_name=idler&"+setting+"=1000").Client()
 		result, err := db.Query(ctx, client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
-		check(t, err)
-		await(t, "the session has ended", func() bool {
+		harness.Check(t, err)
+		harness.Await(t, "the session has ended", func() bool {
 			return selectOne[bool](t, admin, "SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'idler' AND xact_start IS NOT NULL")
 		})
 		wantError(t, "a query", drain(result), codes.ResourceExhausted, setting, setting)
@@ -122,7 +122,7 @@ func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 		execute(t, admin, "BEGIN; LOCK TABLE rosie.allotment IN SHARE MODE")
 		defer execute(t, admin, "ROLLBACK")
 		result := background(t, eachRequest(ctx, system.Client())["an update"])
-		await(t, "the commit is under way", func() bool {
+		harness.Await(t, "the commit is under way", func() bool {
 			return selectOne[bool](t, admin, `SELECT pg_stat_clear_snapshot() IS NOT NULL AND count(pg_terminate_backend(pid)) > 0
 				FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'INSERT%'`)
 		})
@@ -147,16 +147,16 @@ func TestWhatPostgreSQLEndsHasItsCause(t *testing.T) {
 	t.Run("role", func(t *testing.T) {
 		execute(t, admin, "CREATE ROLE reader LOGIN IN ROLE pg_read_all_data")
 		dsn, err := url.Parse(system.Postgres.DSN)
-		check(t, err)
+		harness.Check(t, err)
 		dsn.User = url.User("reader")
 		requests := eachRequest(ctx, harness.StartProcess(t, nil, "serve", "--postgres", dsn.String()).Client())
-		check(t, requests["a query"]())
+		harness.Check(t, requests["a query"]())
 		wantError(t, "an update", requests["an update"](), codes.PermissionDenied, "", "lacks a privilege")
 		execute(t, admin, "ALTER ROLE reader CONNECTION LIMIT 0")
 		execute(t, admin, "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE usename = 'reader'")
 		wantError(t, "an update", requests["an update"](), codes.Unavailable, "", "too many connections")
 		execute(t, admin, "ALTER ROLE reader CONNECTION LIMIT -1")
-		check(t, requests["a query"]())
+		harness.Check(t, requests["a query"]())
 	})
 	if after := contents(t, system); len(after) != len(before) {
 		t.Errorf("there were %d quads, and now there are %d", len(before), len(after))
@@ -193,8 +193,8 @@ func TestARemoteHostThatTakesTooLong(t *testing.T) {
 		if rows, _, err := ask(ctx, db, client.Request{Text: "SELECT ?n { BIND (1 AS ?n) SERVICE SILENT " + iri + " { ?s ?p ?o } }"}); err != nil || len(rows) != 1 {
 			t.Errorf("SERVICE SILENT %s gave %q, %v", iri, rows, err)
 		}
-		check(t, update(ctx, db, "LOAD SILENT "+iri))
-		check(t, update(ctx, db, "INSERT DATA { <x:a> <x:whole> 1 } ; LOAD SILENT "+iri))
+		harness.Check(t, update(ctx, db, "LOAD SILENT "+iri))
+		harness.Check(t, update(ctx, db, "INSERT DATA { <x:a> <x:whole> 1 } ; LOAD SILENT "+iri))
 	}
 	if stored := contents(t, system); len(stored) != 1 || !strings.Contains(stored[0], "whole") {
 		t.Errorf("the store has %q", stored)

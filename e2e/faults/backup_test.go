@@ -58,7 +58,7 @@ func checkRing(t *testing.T, system *harness.System, prefix string) {
 
 func replaceRing(t *testing.T, system *harness.System, prefix string) {
 	t.Helper()
-	check(t, update(t.Context(), system.Client(), "DROP ALL ; INSERT DATA {"+ring(prefix, 50)+"}"))
+	harness.Check(t, update(t.Context(), system.Client(), "DROP ALL ; INSERT DATA {"+ring(prefix, 50)+"}"))
 	checkRing(t, system, prefix)
 }
 

@@ -56,7 +56,7 @@ func TestEndedRequestsLeavePostgreSQL(t *testing.T) {
 		}, leave, "canceled"},
 		"an operator cancels": {func(ctx context.Context) error { return query(ctx, db, endlessCount) }, func(context.CancelFunc) {
 			listed, err := db.Stub().ListQueries(t.Context(), &rosiev1.ListQueriesRequest{})
-			check(t, err)
+			harness.Check(t, err)
 			for _, running := range listed.GetQueries() {
 				system.Run("", "cancel", running.GetId()).Must()
 			}
@@ -88,7 +88,7 @@ func TestEndedRequestsLeavePostgreSQL(t *testing.T) {
 			defer cancel()
 			return w.request(ctx)
 		})
-		await(t, name+": it is at work", func() bool {
+		harness.Await(t, name+": it is at work", func() bool {
 			seen = transactions(time.Now().Add(-timeout/3)) > 0 || inMemory && time.Since(start) > timeout/2 && executed() == before
 			return seen || ctx.Err() != nil
 		})
@@ -97,7 +97,7 @@ func TestEndedRequestsLeavePostgreSQL(t *testing.T) {
 			t.Fatalf("%s: got %v, want %q", name, err, w.want)
 		}
 		ended := time.Now()
-		await(t, name+": PostgreSQL and the executor are idle", func() bool { return transactions(ended) == 0 && (!seen || executed() > before) })
+		harness.Await(t, name+": PostgreSQL and the executor are idle", func() bool { return transactions(ended) == 0 && (!seen || executed() > before) })
 		return time.Since(ended), seen
 	}
 	for name, w := range ways {

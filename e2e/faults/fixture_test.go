@@ -64,7 +64,7 @@ func checkWalk(ctx context.Context, db *client.Client, from int) error {
 func startRing(t *testing.T, options harness.Options) *harness.System {
 	t.Helper()
 	system := harness.Start(t, options)
-	check(t, load(t.Context(), system.Client(), ring("n", ringSize)))
+	harness.Check(t, load(t.Context(), system.Client(), ring("n", ringSize)))
 	return system
 }
 
@@ -174,22 +174,6 @@ func contents(t *testing.T, system *harness.System) []string {
 	return slices.Sorted(strings.Lines(system.Run("", "dump").Must()))
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func await(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	for start := time.Now(); !condition(); time.Sleep(10 * time.Millisecond) {
-		if time.Since(start) > patience {
-			t.Fatalf("waited in vain until %s", what)
-		}
-	}
-}
-
 // background runs work, and returns what waits for its error.
 func background(t *testing.T, work func() error) (wait func() error) {
 	done := make(chan error, 1)
@@ -209,12 +193,12 @@ func background(t *testing.T, work func() error) (wait func() error) {
 func execute(t *testing.T, conn *pgx.Conn, sql string) {
 	t.Helper()
 	_, err := conn.Exec(t.Context(), sql)
-	check(t, err)
+	harness.Check(t, err)
 }
 
 func selectOne[T any](t *testing.T, conn *pgx.Conn, sql string, args ...any) (value T) {
 	t.Helper()
-	check(t, conn.QueryRow(t.Context(), sql, args...).Scan(&value))
+	harness.Check(t, conn.QueryRow(t.Context(), sql, args...).Scan(&value))
 	return value
 }
 
@@ -235,11 +219,11 @@ type metrics map[string]*dto.MetricFamily
 func scrape(t *testing.T, p *harness.Process) metrics {
 	t.Helper()
 	response, err := http.Get(p.URL() + "/metrics")
-	check(t, err)
+	harness.Check(t, err)
 	defer response.Body.Close()
 	parser := expfmt.NewTextParser(model.LegacyValidation)
 	families, err := parser.TextToMetricFamilies(response.Body)
-	check(t, err)
+	harness.Check(t, err)
 	return families
 }
 
@@ -267,6 +251,6 @@ var strategies = []rosiev1.Strategy{
 func readFile(t *testing.T, path string) string {
 	t.Helper()
 	text, err := os.ReadFile(filepath.Join(sharedtest.Root(t), path))
-	check(t, err)
+	harness.Check(t, err)
 	return string(text)
 }

@@ -25,7 +25,7 @@ func TestFunctionsEndWithTheirRequest(t *testing.T) {
 	// The part nearly occurs at every seventeenth byte of the text.
 	period := "ab" + strings.Repeat("c", 15)
 	fmt.Fprintf(&data, "<x:s> <x:text> %q ; <x:part> %q .\n", strings.Repeat(period, 600_000), strings.Repeat(period, 300_000)+"d")
-	check(t, load(t.Context(), db, data.String()))
+	harness.Check(t, load(t.Context(), db, data.String()))
 
 	// Left to run, each of these takes ten seconds at the least.
 	const slow = `"[a-z].{0,1000}[0-9]"`

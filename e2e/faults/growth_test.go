@@ -154,7 +154,7 @@ func (g *gauge) readPostgres(note func(name string, slack, value float64)) {
 		note("table."+table+"_MB", slack, size/megabyte)
 		return nil
 	})
-	check(g.t, err)
+	harness.Check(g.t, err)
 	database := selectOne[float64](g.t, g.conn, "SELECT pg_database_size(current_database())::float8")
 	note("postgres.database_but_commit_MB", 4, (database-commits)/megabyte)
 	note("postgres.wal_MB", 64, selectOne[float64](g.t, g.conn, "SELECT sum(size)::float8 FROM pg_ls_waldir()")/megabyte)

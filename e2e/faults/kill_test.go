@@ -54,13 +54,13 @@ func TestPlannerKilledDuringAQuery(t *testing.T) {
 	}
 	executor := harness.StartProcess(t, nil, "executor", "--data-dir", t.TempDir(), "--planner", relays[0].address+","+relays[1].address)
 	db := harness.StartProcess(t, nil, "gateway", "--executor", executor.GRPC).Client()
-	check(t, load(t.Context(), db, ring("n", ringSize)))
+	harness.Check(t, load(t.Context(), db, ring("n", ringSize)))
 
 	text, want := walk(7)
 	for _, strategy := range []rosiev1.Strategy{rosiev1.Strategy_STRATEGY_PAPER, rosiev1.Strategy_STRATEGY_ADAPTIVE} {
 		request := client.Request{Text: text, Strategy: strategy}
 		undisturbed, err := db.Explain(t.Context(), request, true)
-		check(t, err)
+		harness.Check(t, err)
 
 		countdown.Store(3)
 		var rows []string
@@ -69,11 +69,11 @@ func TestPlannerKilledDuringAQuery(t *testing.T) {
 			rows, summary, err = ask(t.Context(), db, request)
 			return err
 		})
-		await(t, "a planner has given two steps", func() bool { return victim.Load() >= 0 })
+		harness.Await(t, "a planner has given two steps", func() bool { return victim.Load() >= 0 })
 		planner := planners[victim.Swap(-1)]
 		planner.Kill()
 		killed <- struct{}{}
-		check(t, wait())
+		harness.Check(t, wait())
 		if !slices.Equal(rows, []string{want}) || int(summary.GetSteps()) != len(undisturbed.GetSteps()) {
 			t.Errorf("%v: got %q in %d steps, want %q in %d", strategy, rows, summary.GetSteps(), want, len(undisturbed.GetSteps()))
 		}
@@ -90,7 +90,7 @@ func TestPlannerKilledDuringAQuery(t *testing.T) {
 		t.Errorf("with no planner: %v", err)
 	}
 	planners[1].Start()
-	check(t, checkWalk(t.Context(), db, 0))
+	harness.Check(t, checkWalk(t.Context(), db, 0))
 }
 
 func TestKilledDuringAnAnswer(t *testing.T) {
@@ -102,12 +102,12 @@ func TestKilledDuringAnAnswer(t *testing.T) {
 		t.Helper()
 		// With this strategy every row comes from PostgreSQL. With another, the executor may have all that it needs.
 		result, err := db.Query(t.Context(), client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
-		check(t, err)
+		harness.Check(t, err)
 		// In these formats, a cut after any line would look like a whole answer.
 		var bodies []io.Reader
 		for text, format := range map[string]string{endlessRows: "csv", "CONSTRUCT { ?a <x:p> [] } {" + endlessRows + "}": "ntriples"} {
 			response, err := get(t.Context(), gateway, text, "&strategy=sql&format="+format)
-			check(t, err)
+			harness.Check(t, err)
 			defer response.Body.Close()
 			if response.StatusCode != http.StatusOK {
 				t.Fatalf("%s: %s", format, response.Status)
@@ -117,7 +117,7 @@ func TestKilledDuringAnAnswer(t *testing.T) {
 		var cut error
 		for _, cut = range result.Rows() {
 			if kill != nil {
-				check(t, cut)
+				harness.Check(t, cut)
 				kill()
 				kill = nil
 			}
@@ -133,8 +133,8 @@ func TestKilledDuringAnAnswer(t *testing.T) {
 	}
 	returns := func() {
 		t.Helper()
-		check(t, update(t.Context(), db, "INSERT DATA { [] <x:is> 'back' }"))
-		check(t, checkWalk(t.Context(), db, 1))
+		harness.Check(t, update(t.Context(), db, "INSERT DATA { [] <x:is> 'back' }"))
+		harness.Check(t, checkWalk(t.Context(), db, 1))
 	}
 
 	cutsAnswers("the executor", executor.Kill)
@@ -159,7 +159,7 @@ func TestKilledDuringAnAnswer(t *testing.T) {
 	conn := system.Postgres.Connect()
 	execute(t, conn, "BEGIN; LOCK TABLE rosie.claim") // A commit reads it before it writes anything.
 	write = background(t, func() error { return update(t.Context(), db, "DROP ALL") })
-	await(t, "the update is held up", func() bool { return waiters(t, conn) > 0 })
+	harness.Await(t, "the update is held up", func() bool { return waiters(t, conn) > 0 })
 	executor.Kill()
 	execute(t, conn, "ROLLBACK")
 	executor.Start()
@@ -182,10 +182,10 @@ func TestConnectionsThatDiedInThePoolFailNothing(t *testing.T) {
 		"load":   func() error { return load(t.Context(), db, "[] <x:p> 2 .") },
 		"dump":   func() error { return db.Dump(t.Context(), nil, io.Discard) },
 	} {
-		check(t, request())
+		harness.Check(t, request())
 		pids := selectOne[[]int32](t, conn, `SELECT array_agg(pid) FROM pg_stat_activity
 			WHERE CASE WHEN application_name = 'rosie' THEN pg_terminate_backend(pid) END`)
-		await(t, "the connections are gone", func() bool {
+		harness.Await(t, "the connections are gone", func() bool {
 			return selectOne[int](t, conn, "SELECT count(*) FROM pg_stat_activity WHERE pid = ANY ($1)", pids) == 0
 		})
 		if err := request(); err != nil {

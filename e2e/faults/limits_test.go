@@ -62,13 +62,13 @@ func TestEachLimit(t *testing.T) {
 		var text bytes.Buffer
 		w := gzip.NewWriter(&text)
 		_, _ = io.WriteString(w, padded("", size))
-		check(t, w.Close())
+		harness.Check(t, w.Close())
 		return func(db *client.Client) error { return load(ctx, db, text.String()) }
 	}
 	jsonLD := func(size int) request {
 		return func(db *client.Client) error {
 			loader, err := db.Load(ctx)
-			check(t, err)
+			harness.Check(t, err)
 			_ = loader.Add(&rosiev1.Document{Name: "a.jsonld"}, strings.NewReader(padded("[]", size)))
 			_, err = loader.Commit()
 			return err
@@ -77,39 +77,39 @@ func TestEachLimit(t *testing.T) {
 	const concatenated = "SELECT (STRLEN(GROUP_CONCAT(?x)) AS ?n) { ?a <x:name> ?x . ?b <x:name> ?y %s }"
 	listed := func(db *client.Client) int {
 		response, err := db.Stub().ListQueries(ctx, &rosiev1.ListQueriesRequest{})
-		check(t, err)
+		harness.Check(t, err)
 		return len(response.GetQueries())
 	}
 	// behind asks while others, which wait for a remote host, are ahead. They leave once it is listed or answered.
 	behind := func(others int) request {
 		return func(db *client.Client) error {
-			await(t, "the server is idle", func() bool { return listed(db) == 0 })
+			harness.Await(t, "the server is idle", func() bool { return listed(db) == 0 })
 			ahead, leave := context.WithCancel(ctx)
 			defer leave()
 			for range others {
 				go query(ahead, db, "ASK { SERVICE <"+remote.URL+"/never> {} }") //nolint:errcheck // It is cancelled.
 			}
-			await(t, "the others are in", func() bool { return listed(db) == others })
+			harness.Await(t, "the others are in", func() bool { return listed(db) == others })
 			wait := background(t, func() error {
 				defer leave()
 				return query(ctx, db, "ASK {}")
 			})
-			await(t, "the request has arrived", func() bool { return ahead.Err() != nil || listed(db) > others })
+			harness.Await(t, "the request has arrived", func() bool { return ahead.Err() != nil || listed(db) > others })
 			leave()
 			return wait()
 		}
 	}
 	stalls := func(db *client.Client) error {
 		result, err := db.Query(ctx, client.Request{Text: endlessRows})
-		check(t, err)
-		await(t, "the reader is cut off", func() bool { return listed(db) == 0 })
+		harness.Check(t, err)
+		harness.Await(t, "the reader is cut off", func() bool { return listed(db) == 0 })
 		return drain(result)
 	}
 
 	// holding opens so many streams at once, and returns the first refusal.
 	holding := func(count int, open func(context.Context, *client.Client) error) request {
 		return func(db *client.Client) (err error) {
-			await(t, "the server is idle", func() bool { return listed(db) == 0 })
+			harness.Await(t, "the server is idle", func() bool { return listed(db) == 0 })
 			held, leave := context.WithCancel(ctx)
 			defer leave()
 			for i := 0; i < count && err == nil; i++ {
@@ -126,7 +126,7 @@ func TestEachLimit(t *testing.T) {
 	var server *harness.Process
 	watch := func(ctx context.Context, _ *client.Client) error {
 		conn, err := grpc.NewClient(server.GRPC, grpc.WithTransportCredentials(insecure.NewCredentials()))
-		check(t, err)
+		harness.Check(t, err)
 		context.AfterFunc(ctx, func() { _ = conn.Close() })
 		stream, err := rosiev1.NewChangeServiceClient(conn).Watch(ctx, &rosiev1.WatchRequest{})
 		if err == nil {
@@ -136,8 +136,8 @@ func TestEachLimit(t *testing.T) {
 	}
 	idles := func(db *client.Client) error {
 		tx, err := db.Begin(ctx)
-		check(t, err)
-		await(t, "the transaction is rolled back", func() bool { return listed(db) == 0 })
+		harness.Check(t, err)
+		harness.Await(t, "the transaction is rolled back", func() bool { return listed(db) == 0 })
 		_, err = tx.Commit()
 		return err
 	}
@@ -187,7 +187,7 @@ func TestEachLimit(t *testing.T) {
 			t.Errorf("past --%s: %v", name, err)
 		}
 		// On a busy machine, even a quick request may pass a limit on time, and the last watches may not have ended.
-		await(t, "a request is within --"+name, func() bool {
+		harness.Await(t, "a request is within --"+name, func() bool {
 			err = limit.within(db)
 			return err == nil || !strings.HasSuffix(name, "timeout") && name != "max-watchers" || status.Code(err) != want
 		})
@@ -206,10 +206,10 @@ func TestBusyServerIsReady(t *testing.T) {
 	db := system.Client()
 	for range 2 {
 		result, err := db.Query(t.Context(), client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
-		check(t, err)
+		harness.Check(t, err)
 		defer result.Close()
 	}
-	await(t, "the readers have every connection", func() bool {
+	harness.Await(t, "the readers have every connection", func() bool {
 		return scrape(t, system.Executors[0]).sum("rosie_pool_connections", "state=used") == 2
 	})
 	if !harness.Probe(system.URL() + "/readyz") {

@@ -45,9 +45,9 @@ func killLoads(t *testing.T, system *harness.System) {
 	const nodes = 10_500
 	file := filepath.Join(t.TempDir(), "ring.nt")
 	// The comments make it too large for the client to send again.
-	check(t, os.WriteFile(file, []byte(ring("n", nodes)+strings.Repeat("# padding\n", 1<<20)), 0o600))
+	harness.Check(t, os.WriteFile(file, []byte(ring("n", nodes)+strings.Repeat("# padding\n", 1<<20)), 0o600))
 	victims := map[string]func(*os.Process){
-		"the client": func(loader *os.Process) { check(t, loader.Kill()) },
+		"the client": func(loader *os.Process) { harness.Check(t, loader.Kill()) },
 		"PostgreSQL": func(*os.Process) { system.Postgres.Kill() },
 	}
 	for _, p := range []*harness.Process{system.Gateways[0], system.Executors[0]} {
@@ -65,8 +65,8 @@ func killLoads(t *testing.T, system *harness.System) {
 		for victim, kill := range victims {
 			execute(t, conn, "SELECT pg_advisory_lock(1)")
 			loader := harness.Command(t.Context(), t, nil, "load", "--addr", system.Gateways[0].GRPC, file)
-			check(t, loader.Start())
-			await(t, "the load is held up", func() bool {
+			harness.Check(t, loader.Start())
+			harness.Await(t, "the load is held up", func() bool {
 				return selectOne[bool](t, conn, "SELECT EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND NOT granted)")
 			})
 			kill(loader.Process)
@@ -76,7 +76,7 @@ func killLoads(t *testing.T, system *harness.System) {
 			system.Gateways[0].WaitReady()
 			holder := conn
 			conn = system.Postgres.Connect()
-			await(t, victim+" killed: the load is given up", func() bool {
+			harness.Await(t, victim+" killed: the load is given up", func() bool {
 				return selectOne[bool](t, conn, "SELECT NOT EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND NOT granted)")
 			})
 			holder.Close(t.Context())
@@ -87,7 +87,7 @@ func killLoads(t *testing.T, system *harness.System) {
 				t.Errorf("%s killed: the store had\n%s\nand has\n%s", victim, stored, got)
 			}
 		}
-		check(t, load(t.Context(), system.Client(), ring("m", nodes), ring("n", 100)))
+		harness.Check(t, load(t.Context(), system.Client(), ring("m", nodes), ring("n", 100)))
 	}
 	system.Run("", "load", file).Must()
 	// The small ring has one link that the large one lacks.

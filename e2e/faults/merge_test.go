@@ -33,10 +33,10 @@ func TestAKilledMergeLosesNothing(t *testing.T) {
 			holder := system.Postgres.Connect()
 			execute(t, holder, "BEGIN; LOCK TABLE rosie."+table+" IN SHARE MODE")
 			before, beside := fmt.Sprint("before", round, "-"), fmt.Sprint("beside", round, "-")
-			check(t, load(t.Context(), db, ring(before, 3000)))
-			await(t, "the merge is held up", func() bool { return waiters(t, holder) > 0 })
+			harness.Check(t, load(t.Context(), db, ring(before, 3000)))
+			harness.Await(t, "the merge is held up", func() bool { return waiters(t, holder) > 0 })
 			// This changes what the merge has read, and does not wait for it.
-			check(t, update(t.Context(), db, "DELETE DATA {"+ring(before, 3000)+"} ; INSERT DATA {"+ring(before, 100)+ring(beside, 10)+"}"))
+			harness.Check(t, update(t.Context(), db, "DELETE DATA {"+ring(before, 3000)+"} ; INSERT DATA {"+ring(before, 100)+ring(beside, 10)+"}"))
 			want = slices.AppendSeq(want, strings.Lines(ring(before, 100)+ring(beside, 10)))
 			slices.Sort(want)
 			expect := func(when string) {
@@ -50,7 +50,7 @@ func TestAKilledMergeLosesNothing(t *testing.T) {
 			holder.Close(t.Context())
 			expect("at once")
 			conn := system.Postgres.Connect()
-			await(t, "the log is merged", func() bool { return selectOne[int](t, conn, backlog) == 0 })
+			harness.Await(t, "the log is merged", func() bool { return selectOne[int](t, conn, backlog) == 0 })
 			expect("after the next merge")
 			if left := selectOne[int](t, conn, orphans); left > 0 {
 				t.Errorf("%s killed at %s: %d blocks are left behind", victim, table, left)

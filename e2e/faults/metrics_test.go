@@ -26,7 +26,7 @@ func shippedExpressions(t *testing.T) (expressions []string) {
 			Targets []struct{ Expr string }
 		}
 	}
-	check(t, json.Unmarshal([]byte(readFile(t, "deploy/dashboard.json")), &dashboard))
+	harness.Check(t, json.Unmarshal([]byte(readFile(t, "deploy/dashboard.json")), &dashboard))
 	for _, panel := range dashboard.Panels {
 		for _, target := range panel.Targets {
 			expressions = append(expressions, strings.ReplaceAll(target.Expr, "$__rate_interval", "1m"))
@@ -41,7 +41,7 @@ func shippedExpressions(t *testing.T) (expressions []string) {
 			}
 		}
 	}
-	check(t, yaml.UnmarshalStrict([]byte(readFile(t, "deploy/alerts.yaml")), &alerts))
+	harness.Check(t, yaml.UnmarshalStrict([]byte(readFile(t, "deploy/alerts.yaml")), &alerts))
 	if len(expressions) == 0 || len(alerts.Groups) == 0 {
 		t.Fatal("the dashboard or the rules are empty")
 	}
@@ -125,16 +125,16 @@ func TestMetrics(t *testing.T) {
 	system := startRing(t, harness.Options{Split: true, Flags: []string{"--materialize-every-step", "--connections", "7"}})
 	db, gateway, executor := system.Client(), system.Gateways[0], system.Executors[0]
 	// Until then all terms are in the log, and none is missed.
-	await(t, "the load is merged", func() bool { return scrape(t, executor).sum("rosie_log_backlog") == 0 })
-	check(t, checkWalk(t.Context(), db, 0))
-	check(t, checkWalkOverHTTP(t.Context(), gateway, 0))
-	check(t, checkWalkOverHTTP(t.Context(), gateway, 0))
-	check(t, update(t.Context(), db, "INSERT DATA { [] <x:p> 1 }"))
+	harness.Await(t, "the load is merged", func() bool { return scrape(t, executor).sum("rosie_log_backlog") == 0 })
+	harness.Check(t, checkWalk(t.Context(), db, 0))
+	harness.Check(t, checkWalkOverHTTP(t.Context(), gateway, 0))
+	harness.Check(t, checkWalkOverHTTP(t.Context(), gateway, 0))
+	harness.Check(t, update(t.Context(), db, "INSERT DATA { [] <x:p> 1 }"))
 	if query(t.Context(), db, "SELECT") == nil {
 		t.Error("half a query was answered")
 	}
 	reader, err := db.Query(t.Context(), client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
-	check(t, err)
+	harness.Check(t, err)
 	defer reader.Close()
 
 	const some = -1
@@ -161,14 +161,14 @@ func TestMetrics(t *testing.T) {
 		{system.Planners[0], "rosie_rpc_duration_seconds method=/rosie.planner.v1.PlannerService/Plan code=OK", some},
 	} {
 		words := strings.Fields(want.series)
-		await(t, want.series+" is right", func() bool {
+		harness.Await(t, want.series+" is right", func() bool {
 			got := scrape(t, want.from).sum(words[0], words[1:]...)
 			return got == want.value || want.value == some && got > 0
 		})
 	}
 	// New statistics make the executor forget its plans.
-	await(t, "a plan is used again", func() bool {
-		check(t, checkWalkOverHTTP(t.Context(), gateway, 0))
+	harness.Await(t, "a plan is used again", func() bool {
+		harness.Check(t, checkWalkOverHTTP(t.Context(), gateway, 0))
 		return scrape(t, executor).sum("rosie_plan_cache_lookups_total", "result=hit") > 0
 	})
 

@@ -54,7 +54,7 @@ func TestOverload(t *testing.T) {
 		}
 		return figures
 	}
-	check(t, checkWalk(t.Context(), system.Client(), 0))
+	harness.Check(t, checkWalk(t.Context(), system.Client(), 0))
 	before, peak := map[*harness.Process]map[string]float64{}, map[*harness.Process]map[string]float64{}
 	for _, p := range processes {
 		before[p], peak[p] = measure(p), map[string]float64{}
@@ -112,7 +112,7 @@ func TestOverload(t *testing.T) {
 			}
 		}()
 		// Measuring makes garbage, so the collector does run.
-		await(t, "the "+p.Args[0]+" is back at its level", func() bool {
+		harness.Await(t, "the "+p.Args[0]+" is back at its level", func() bool {
 			after = measure(p)
 			return !slices.ContainsFunc(slices.Collect(maps.Keys(leeway)), func(name string) bool { return after[name] > before[p][name]+leeway[name] })
 		})

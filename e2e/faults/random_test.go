@@ -72,7 +72,7 @@ func TestRandomFaults(t *testing.T) {
 	t.Log("-seed", seed)
 	random := rand.New(rand.NewPCG(seed, 0))
 	db, faults := startFragile(t, random)
-	check(t, update(t.Context(), db, "INSERT DATA { <x:total> <x:is> '0' }"))
+	harness.Check(t, update(t.Context(), db, "INSERT DATA { <x:total> <x:is> '0' }"))
 	finishWatching := startWatcher(t, db)
 	l, tr := newLedger(), newTraffic(t)
 	unavailable := func(err error) bool { return status.Code(err) == codes.Unavailable }
@@ -155,10 +155,10 @@ func TestRandomFaults(t *testing.T) {
 		t.Log("every client is served again after", time.Since(start).Round(time.Millisecond))
 	}
 	tr.stop()
-	await(t, "the last read gets through", func() bool {
+	harness.Await(t, "the last read gets through", func() bool {
 		err := l.read(t.Context(), db, rosiev1.Strategy_STRATEGY_ADAPTIVE)
 		if !unavailable(err) {
-			check(t, err)
+			harness.Check(t, err)
 		}
 		return err == nil
 	})

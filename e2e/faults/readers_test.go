@@ -26,20 +26,20 @@ func TestStalledReadersStarveNoRequest(t *testing.T) {
 			defer leave()
 			// Long names fill the buffers on the way with few rows. The strategy leaves the product to PostgreSQL, so that the
 			// answer needs its connection to the end.
-			check(t, update(t.Context(), system.Client(), "INSERT { ?s <x:long> ?long } WHERE { ?s <x:name> ?name BIND(CONCAT(?name, '"+padded("", 2000)+"') AS ?long) }"))
+			harness.Check(t, update(t.Context(), system.Client(), "INSERT { ?s <x:long> ?long } WHERE { ?s <x:name> ?name BIND(CONCAT(?name, '"+padded("", 2000)+"') AS ?long) }"))
 			const endless = "SELECT ?a ?b ?c ?d { [] <x:long> ?a . [] <x:long> ?b . [] <x:long> ?c . [] <x:long> ?d }"
 			for range 2 {
 				_, err := system.Client().Query(reading, client.Request{Text: endless, Strategy: rosiev1.Strategy_STRATEGY_SQL})
-				check(t, err)
+				harness.Check(t, err)
 				response, err := get(reading, system.Gateways[0], endless, "&strategy=sql")
-				check(t, err)
+				harness.Check(t, err)
 				defer response.Body.Close()
 			}
 			ctx, cancel := context.WithTimeout(t.Context(), patience/2)
 			defer cancel()
 			db := system.Client()
-			check(t, checkWalk(ctx, db, 7))
-			check(t, update(ctx, db, "INSERT DATA { <x:a> <x:b> <x:c> }"))
+			harness.Check(t, checkWalk(ctx, db, 7))
+			harness.Check(t, update(ctx, db, "INSERT DATA { <x:a> <x:b> <x:c> }"))
 		})
 	}
 }
@@ -53,9 +53,9 @@ func TestAReaderThatIsCutOffIsToldSo(t *testing.T) {
 	for i := range stalled {
 		var err error
 		stalled[i], err = system.Client().Query(ctx, client.Request{Text: endlessRows, Strategy: rosiev1.Strategy_STRATEGY_SQL})
-		check(t, err)
+		harness.Check(t, err)
 	}
-	check(t, update(ctx, system.Client(), "INSERT DATA { <x:a> <x:b> <x:c> }"))
+	harness.Check(t, update(ctx, system.Client(), "INSERT DATA { <x:a> <x:b> <x:c> }"))
 	// The update needed one connection, so the other answer may go on for ever.
 	ends := make(chan error, len(stalled))
 	for _, result := range stalled {

@@ -35,9 +35,9 @@ func relayTo(t *testing.T, server *harness.Process, forward func(io.Writer, io.R
 // relayToPostgres returns a relay, and the DSN that goes through it.
 func relayToPostgres(t *testing.T, postgres *harness.Postgres) (*relay, string) {
 	config, err := pgconn.ParseConfig(postgres.DSN)
-	check(t, err)
+	harness.Check(t, err)
 	dir, err := os.MkdirTemp("", "relay") // A test's own directory may be too long for a socket.
-	check(t, err)
+	harness.Check(t, err)
 	t.Cleanup(func() { os.RemoveAll(dir) })
 	network, socket := pgconn.NetworkAddress(config.Host, config.Port)
 	return startRelay(t, network, filepath.Join(dir, filepath.Base(socket)), socket, copyAll),
@@ -46,7 +46,7 @@ func relayToPostgres(t *testing.T, postgres *harness.Postgres) (*relay, string) 
 
 func startRelay(t *testing.T, network, address, target string, forward func(io.Writer, io.Reader)) *relay {
 	listener, err := net.Listen(network, address)
-	check(t, err)
+	harness.Check(t, err)
 	r := &relay{address: address, forward: forward}
 	r.open, r.end = context.WithCancel(context.Background())
 	t.Cleanup(func() {

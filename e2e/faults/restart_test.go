@@ -34,7 +34,7 @@ func balanced(t *testing.T, addresses ...string) *client.Client {
 			Backoff: backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1, MaxDelay: time.Second}, MinConnectTimeout: patience,
 		}),
 		grpc.WithDefaultServiceConfig(`{"loadBalancingConfig": [{"round_robin": {}}]}`), grpc.WithDefaultCallOptions(grpc.WaitForReady(true))))
-	check(t, err)
+	harness.Check(t, err)
 	t.Cleanup(func() { db.Close() })
 	return db
 }
@@ -89,7 +89,7 @@ func (tr *traffic) awaitProgress() {
 		before = append(before, successes.Load())
 	}
 	for i, successes := range tr.successes {
-		await(tr.t, fmt.Sprint("client ", i, " gets on"), func() bool { return tr.t.Failed() || successes.Load() >= before[i]+2 })
+		harness.Await(tr.t, fmt.Sprint("client ", i, " gets on"), func() bool { return tr.t.Failed() || successes.Load() >= before[i]+2 })
 	}
 	if tr.t.Failed() {
 		tr.t.FailNow()
@@ -155,7 +155,7 @@ func TestRunningRequestsOutliveAStop(t *testing.T) {
 			background(t, func() error { return checkWalkOverHTTP(t.Context(), gateway, 0) }),
 			background(t, func() error { return update(t.Context(), db, "INSERT DATA { [] <x:p> 1 }") }),
 		}
-		await(t, "the requests are held up", func() bool {
+		harness.Await(t, "the requests are held up", func() bool {
 			return waiters(t, conn) >= len(requests) && scrape(t, gateway).sum("rosie_requests_running") == float64(len(requests))
 		})
 		release := background(t, func() error {

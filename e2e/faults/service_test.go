@@ -171,15 +171,15 @@ func TestServiceWithQuirkyEndpoints(t *testing.T) {
 				solutions, want = append(solutions, solution), append(want, fmt.Sprintf("x:local%d x:far%[1]d", i))
 			}
 		}
-		check(t, load(t.Context(), e.Client(), data.String()))
+		harness.Check(t, load(t.Context(), e.Client(), data.String()))
 		// The other endpoint is ROSIE itself, which parses what it is sent and follows RDF 1.1.
 		var far strings.Builder
 		for _, s := range solutions {
 			fmt.Fprintf(&far, "[] <x:of> %s ; <x:farFirst> %s ; <x:farLast> %s .\n", s["spelling0"], s["first"], s["last"])
 		}
-		check(t, load(t.Context(), e.Client(), far.String()))
+		harness.Check(t, load(t.Context(), e.Client(), far.String()))
 		address, err := url.Parse(e.URL())
-		check(t, err)
+		harness.Check(t, err)
 		const pattern = "{ [] <x:of> ?spelling0 ; <x:farFirst> ?first ; <x:farLast> ?last }"
 		itself := e.mount("/sparql", httputil.NewSingleHostReverseProxy(address).ServeHTTP)
 		for _, service := range []string{
@@ -204,8 +204,8 @@ func TestServiceWithQuirkyEndpoints(t *testing.T) {
 			`<binding name="o"><literal datatype="`+rdf.RDFLangString+`">bare</literal></binding>`, `<binding name="o"><uri>x:a b&gt;</uri></binding>`))
 		e.wantRows(t, fmt.Sprintf(terms, inXML), "bare  "+rdf.XSDString, "x:a%20b%3E  ")
 
-		check(t, update(t.Context(), e.Client(), "INSERT { <x:copy> <x:has> ?o } WHERE { "+inJSON+"{ ?s ?p ?o } }"))
-		check(t, load(t.Context(), e.Client(), e.Run("", "dump").Must()))
+		harness.Check(t, update(t.Context(), e.Client(), "INSERT { <x:copy> <x:has> ?o } WHERE { "+inJSON+"{ ?s ?p ?o } }"))
+		harness.Check(t, load(t.Context(), e.Client(), e.Run("", "dump").Must()))
 		e.wantRows(t, "SELECT (COUNT(*) AS ?n) { <x:copy> <x:has> ?o }", "5")
 	})
 

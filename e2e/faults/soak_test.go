@@ -44,7 +44,7 @@ func TestSoak(t *testing.T) {
 		},
 	})
 	s := &soak{gateway: system.Gateways[0], db: system.Client(client.WithKey(soakKey))}
-	check(t, load(t.Context(), s.db, ring("n", ringSize), "<x:from> <x:has> 0 . <x:to> <x:has> 0 ."))
+	harness.Check(t, load(t.Context(), s.db, ring("n", ringSize), "<x:from> <x:has> 0 . <x:to> <x:has> 0 ."))
 	s.createPlant(t)
 	finishWatching := startWatcher(t, s.db)
 
@@ -209,17 +209,17 @@ func (s *soak) transact(ctx context.Context, n int) error {
 func (s *soak) createPlant(t *testing.T) {
 	ctx := t.Context()
 	_, err := s.db.CreateRepository(ctx, "plant")
-	check(t, err)
+	harness.Check(t, err)
 	s.plant = s.gateway.Client(client.WithKey(soakKey), client.WithRepository("plant"))
-	check(t, update(ctx, s.plant, `PREFIX sh: <http://www.w3.org/ns/shacl#> INSERT DATA {
+	harness.Check(t, update(ctx, s.plant, `PREFIX sh: <http://www.w3.org/ns/shacl#> INSERT DATA {
 		<x:Sensor> <http://www.w3.org/2000/01/rdf-schema#subClassOf> <x:Device> .
 		GRAPH <x:shapes> { <x:Labelled> sh:targetClass <x:Device> ; sh:property [ sh:path <x:label> ; sh:minCount 1 ] } }`))
 	_, err = s.plant.SetReasoning(ctx, &rosiev1.Reasoning{Profile: client.OWLRL}, nil)
-	check(t, err)
+	harness.Check(t, err)
 	_, err = s.plant.AddTextIndex(ctx, "x:label")
-	check(t, err)
+	harness.Check(t, err)
 	_, err = s.plant.EnforceShapes(ctx, "x:shapes")
-	check(t, err)
+	harness.Check(t, err)
 }
 
 // replaceSensor finds the new one by a word of its label and by an inferred class. Some are first sent without a label.

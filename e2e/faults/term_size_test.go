@@ -14,7 +14,7 @@ func TestNoWriteStoresATermThatCannotBeLoaded(t *testing.T) {
 	const limit = 1000
 	e := startEndpoints(t, harness.Options{Split: true, Flags: []string{"--max-term-size", fmt.Sprint(limit)}})
 	db, half := e.Client(), strings.Repeat("a", limit/2)
-	check(t, load(t.Context(), db, `<x:s> <x:half> "`+half+`" . <x:t> <x:half> "`+half+`" .`))
+	harness.Check(t, load(t.Context(), db, `<x:s> <x:half> "`+half+`" . <x:t> <x:half> "`+half+`" .`))
 	service := e.mount("/long", jsonAnswer(`"o"`, `"o":{"type":"literal","value":"`+half+half+`b"}`))
 	binding := func(template, expression string) string {
 		return "INSERT { " + template + " } WHERE { <x:s> <x:half> ?h BIND(" + expression + " AS ?o) }"
@@ -50,9 +50,9 @@ func TestNoWriteStoresATermThatCannotBeLoaded(t *testing.T) {
 
 	// The limit is on what is stored, and the longest term that may be comes back from a dump.
 	e.wantRows(t, "SELECT (STRLEN(CONCAT(?h, ?h, ?h)) AS ?n) { <x:s> <x:half> ?h }", "1500")
-	check(t, update(t.Context(), db, binding(object, `SUBSTR(CONCAT(?h, ?h, ?h), 501)`)))
+	harness.Check(t, update(t.Context(), db, binding(object, `SUBSTR(CONCAT(?h, ?h, ?h), 501)`)))
 	stored := contents(t, e.System)
-	check(t, update(t.Context(), db, "CLEAR ALL"))
-	check(t, load(t.Context(), db, strings.Join(stored, "")))
+	harness.Check(t, update(t.Context(), db, "CLEAR ALL"))
+	harness.Check(t, load(t.Context(), db, strings.Join(stored, "")))
 	e.wantRows(t, "SELECT ?o { <x:s> <x:p> ?o }", half+half)
 }

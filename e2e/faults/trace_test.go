@@ -98,7 +98,7 @@ func TestOneTraceAcrossThreeProcesses(t *testing.T) {
 	})
 	const text = "SELECT * { ?a <x:next> ?b . ?b <x:next> ?c . ?c <x:name> ?name }"
 	explanation, err := system.Client().Explain(t.Context(), client.Request{Text: text}, true)
-	check(t, err)
+	harness.Check(t, err)
 	steps := explanation.GetSteps()
 	if len(steps) < 2 {
 		t.Fatalf("the query has %d steps", len(steps))
@@ -106,15 +106,15 @@ func TestOneTraceAcrossThreeProcesses(t *testing.T) {
 
 	overHTTP, overGRPC := strings.Repeat("a1", 16), strings.Repeat("b2", 16)
 	request, err := http.NewRequest(http.MethodGet, system.URL()+"/sparql?query="+url.QueryEscape(text), nil)
-	check(t, err)
+	harness.Check(t, err)
 	request.Header.Set("Traceparent", traceparent(overHTTP))
 	response, err := http.DefaultClient.Do(request)
-	check(t, err)
+	harness.Check(t, err)
 	defer response.Body.Close()
 	_, err = io.Copy(io.Discard, response.Body)
-	check(t, err)
+	harness.Check(t, err)
 	// The space keeps the query from being found parsed.
-	check(t, query(metadata.AppendToOutgoingContext(t.Context(), "traceparent", traceparent(overGRPC)), system.Client(), text+" "))
+	harness.Check(t, query(metadata.AppendToOutgoingContext(t.Context(), "traceparent", traceparent(overGRPC)), system.Client(), text+" "))
 	stopAll(system)
 
 	for id, root := range map[string]string{overHTTP: "GET /sparql", overGRPC: "rosie.v1.RosieService/Query"} {
@@ -173,10 +173,10 @@ func TestLogsHaveTheTraceAndNoSecret(t *testing.T) {
 		Strategy: rosiev1.Strategy_STRATEGY_PAPER,
 	}
 	_, err := db.Update(ctx, request)
-	check(t, err)
+	harness.Check(t, err)
 	request.Text = "SELECT * { ?s <x:p> ?o . ?s ?p ?other }"
 	_, _, err = ask(ctx, db, request)
-	check(t, err)
+	harness.Check(t, err)
 	for want, err := range map[codes.Code]error{
 		codes.Unauthenticated:  query(ctx, system.Client(client.WithKey("hush-wrong")), "ASK {}"),
 		codes.PermissionDenied: update(ctx, system.Client(client.WithKey("hush-read")), "DROP ALL"),
@@ -232,15 +232,15 @@ func TestLogsHaveTheCallersTraceWhileTracingIsOff(t *testing.T) {
 	overHTTP, overGRPC := strings.Repeat("d4", 16), strings.Repeat("e5", 16)
 	for _, parent := range []string{traceparent(overHTTP), "00-malformed"} {
 		request, err := http.NewRequest(http.MethodGet, system.URL()+"/sparql?query="+url.QueryEscape(text), nil)
-		check(t, err)
+		harness.Check(t, err)
 		request.Header.Set("Traceparent", parent)
 		response, err := http.DefaultClient.Do(request)
-		check(t, err)
+		harness.Check(t, err)
 		if response.Body.Close(); response.StatusCode != http.StatusOK {
 			t.Errorf("%s gave %s", parent, response.Status)
 		}
 	}
-	check(t, query(metadata.AppendToOutgoingContext(t.Context(), "traceparent", traceparent(overGRPC)), system.Client(), text))
+	harness.Check(t, query(metadata.AppendToOutgoingContext(t.Context(), "traceparent", traceparent(overGRPC)), system.Client(), text))
 	for _, p := range stopAll(system) {
 		log := p.Log()
 		first, second := strings.Count(log, `"trace_id":"`+overHTTP), strings.Count(log, `"trace_id":"`+overGRPC)

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/rosie-sparql/rosie/client"
+	"github.com/rosie-sparql/rosie/e2e/internal/harness"
 )
 
 // startWatcher keeps a copy from a dump and the change feed, in one call of Watch. Once the writers have stopped, finish
@@ -16,7 +17,7 @@ import (
 func startWatcher(t *testing.T, db *client.Client) (finish func()) {
 	const last = "<x:the> <x:last> <x:quad> ."
 	dump := func() (quads map[string]bool, token string) {
-		await(t, "a dump gets through", func() bool {
+		harness.Await(t, "a dump gets through", func() bool {
 			var text strings.Builder
 			var err error
 			token, err = db.DumpWithToken(t.Context(), nil, &text)
@@ -54,8 +55,8 @@ func startWatcher(t *testing.T, db *client.Client) (finish func()) {
 	})
 	<-begun.Done()
 	return func() {
-		await(t, "the last write gets through", func() bool { return update(t.Context(), db, "INSERT DATA {"+last+"}") == nil })
-		check(t, wait())
+		harness.Await(t, "the last write gets through", func() bool { return update(t.Context(), db, "INSERT DATA {"+last+"}") == nil })
+		harness.Check(t, wait())
 		t.Logf("the watcher got %d changes, and connected again %d times", changes, retries)
 		if want, _ := dump(); !maps.Equal(copied, want) {
 			t.Errorf("the watcher's copy of %d quads differs from a dump of %d", len(copied), len(want))

@@ -18,7 +18,7 @@ func TestASlowUpdateHoldsUpNoUnrelatedWrite(t *testing.T) {
 	defer endpoint.Close()
 	system := harness.Start(t, harness.Options{Flags: []string{"--allow-remote", endpoint.Listener.Addr().String()}})
 	ctx, db, tr := t.Context(), system.Client(), newTraffic(t)
-	check(t, update(ctx, db, "INSERT DATA { <x:counter> <x:is> 0 }"))
+	harness.Check(t, update(ctx, db, "INSERT DATA { <x:counter> <x:is> 0 }"))
 	var increments atomic.Int64
 	for range 2 {
 		tr.add(never, func(context.Context, int) error {
@@ -41,9 +41,9 @@ func TestASlowUpdateHoldsUpNoUnrelatedWrite(t *testing.T) {
 			insert := fmt.Sprintf("INSERT DATA { <x:other%d> <x:is> 'new' }", attempts)
 			err := background(t, func() error { return update(ctx, db, insert) })()
 			close(proceed)
-			check(t, err)
+			harness.Check(t, err)
 		case err := <-done:
-			check(t, err)
+			harness.Check(t, err)
 			finished = true
 		}
 	}

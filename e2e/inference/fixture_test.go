@@ -1,4 +1,3 @@
-// Package inference_test tests inference on real servers. The rules themselves are tested in the executor's package reason.
 package inference_test
 
 import (
@@ -16,17 +15,10 @@ import (
 
 const prologue = "PREFIX : <urn:> PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#> PREFIX owl: <http://www.w3.org/2002/07/owl#> "
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func update(t *testing.T, db *client.Client, text string) {
 	t.Helper()
 	_, err := db.Update(t.Context(), client.Request{Text: prologue + text})
-	check(t, err)
+	harness.Check(t, err)
 }
 
 func load(t *testing.T, db *client.Client, trig string) error {
@@ -45,17 +37,17 @@ func load(t *testing.T, db *client.Client, trig string) error {
 func infer(t *testing.T, db *client.Client, reasoning *rosiev1.Reasoning) {
 	t.Helper()
 	_, err := db.SetReasoning(t.Context(), reasoning, nil)
-	check(t, err)
+	harness.Check(t, err)
 }
 
 // wantAnswer compares the sorted values of an answer, without the "urn:" of IRIs.
 func wantAnswer(t *testing.T, db *client.Client, query, want string) {
 	t.Helper()
 	result, err := db.Query(t.Context(), client.Request{Text: prologue + query})
-	check(t, err)
+	harness.Check(t, err)
 	var values []string
 	for row, err := range result.Rows() {
-		check(t, err)
+		harness.Check(t, err)
 		for _, term := range row.Terms {
 			values = append(values, strings.TrimPrefix(term.Value, "urn:"))
 		}
@@ -87,12 +79,12 @@ func rosie(t *testing.T, system *harness.System, args ...string) string {
 func send(t *testing.T, system *harness.System, method, path string) (status int, body string) {
 	t.Helper()
 	request, err := http.NewRequestWithContext(t.Context(), method, system.URL()+path, nil)
-	check(t, err)
+	harness.Check(t, err)
 	response, err := http.DefaultClient.Do(request)
-	check(t, err)
+	harness.Check(t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
-	check(t, err)
+	harness.Check(t, err)
 	return response.StatusCode, string(text)
 }
 

@@ -25,7 +25,7 @@ func TestInferredTriplesAreKeptApart(t *testing.T) {
 	}
 	for infer, want := range map[*bool]uint64{nil: 1, new(false): 0} {
 		explanation, err := db.Explain(t.Context(), client.Request{Text: animals, Infer: infer}, true)
-		if check(t, err); explanation.GetRows() != want {
+		if harness.Check(t, err); explanation.GetRows() != want {
 			t.Errorf("explain has %d rows, want %d", explanation.GetRows(), want)
 		}
 	}
@@ -83,13 +83,13 @@ func TestAScopedKeySeesOnlyItsOwn(t *testing.T) {
 	update(t, db, `INSERT DATA { GRAPH :o { :Dog rdfs:subClassOf :Animal; owl:disjointWith :Cat } GRAPH :theirs { :secret a :Dog, :Cat } }`)
 	infer(t, db, &rosiev1.Reasoning{Profile: client.OWLRL, Ontology: []string{"urn:o"}})
 	key, err := db.CreateKey(t.Context(), client.KeyOptions{Graphs: []string{"urn:mine"}, Write: true})
-	check(t, err)
+	harness.Check(t, err)
 	scoped := system.Client(client.WithKey(key))
 	update(t, scoped, `INSERT DATA { GRAPH :mine { :rex a :Dog, :Cat } }`)
 	wantAnswer(t, scoped, `SELECT ?x { GRAPH ?g { ?x a :Animal } }`, "rex")
 
 	report, err := scoped.AuditReasoning(t.Context())
-	check(t, err)
+	harness.Check(t, err)
 	wantText(t, report.String(), "urn:rex", "!urn:secret", "!urn:o", "!disjointWith")
 	if size := report.GetSize(); size.GetAsserted() != 2 || size.GetInferred() != 1 {
 		t.Errorf("the size is %v", size)

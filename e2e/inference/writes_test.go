@@ -19,7 +19,7 @@ import (
 func closure(t *testing.T, db *client.Client) []string {
 	t.Helper()
 	var text strings.Builder
-	check(t, db.Dump(t.Context(), &rosiev1.DumpRequest{Infer: true}, &text))
+	harness.Check(t, db.Dump(t.Context(), &rosiev1.DumpRequest{Infer: true}, &text))
 	return slices.Sorted(strings.Lines(text.String()))
 }
 
@@ -52,7 +52,7 @@ func TestConcurrentWritesKeepTheClosure(t *testing.T) {
 			})
 		}
 		if round == 2 {
-			check(t, load(t, db, "GRAPH :g0 {"+repeated(21_000, ":filler :n # .")+repeated(3, ":r2x# :p0 :y# . :z# :p2 :r2x# .")+"}"))
+			harness.Check(t, load(t, db, "GRAPH :g0 {"+repeated(21_000, ":filler :n # .")+repeated(3, ":r2x# :p0 :y# . :z# :p2 :r2x# .")+"}"))
 		}
 		writers.Wait()
 		kept := closure(t, db)
@@ -80,9 +80,9 @@ func TestWritesAboutOtherThingsDoNotConflict(t *testing.T) {
 		{`INSERT DATA { :di :worksFor :acme }`, `INSERT DATA { :Person rdfs:subClassOf :Agent }`, codes.Aborted},
 	} {
 		tx, err := db.Begin(t.Context())
-		check(t, err)
+		harness.Check(t, err)
 		_, err = tx.Update(client.Request{Text: prologue + c.own})
-		check(t, err)
+		harness.Check(t, err)
 		update(t, db, c.other)
 		if _, err := tx.Commit(); status.Code(err) != c.want {
 			t.Errorf("%s beside %s: got %v, want %v", c.own, c.other, err, c.want)
@@ -95,7 +95,7 @@ func TestALongClosure(t *testing.T) {
 	system := harness.Start(t, harness.Options{Split: true})
 	db := system.Client()
 	const pairs = "SELECT (COUNT(*) AS ?n) { ?x :in ?y }"
-	check(t, load(t, db, ":in a owl:TransitiveProperty ."+repeated(600, ":n# :in :n+ .")))
+	harness.Check(t, load(t, db, ":in a owl:TransitiveProperty ."+repeated(600, ":n# :in :n+ .")))
 
 	_, err := db.SetReasoning(t.Context(), &rosiev1.Reasoning{Profile: client.OWLRL, MaxInferred: 1000}, nil)
 	if status.Code(err) != codes.ResourceExhausted {
@@ -104,7 +104,7 @@ func TestALongClosure(t *testing.T) {
 	wantAnswer(t, db, pairs, "600")
 
 	// This closure would take minutes, so it is under way when the executor is killed.
-	check(t, load(t, db, ":far a owl:TransitiveProperty ."+repeated(15_000, ":n# :far :n+ .")))
+	harness.Check(t, load(t, db, ":far a owl:TransitiveProperty ."+repeated(15_000, ":n# :far :n+ .")))
 	kill := sync.OnceFunc(func() {
 		wantAnswer(t, db, pairs, "600")
 		wantText(t, rosie(t, system, "reasoning", "show"), "none", "under way")
