@@ -65,7 +65,7 @@ func setReasoningCommand() *cobra.Command {
 	})
 }
 
-// inferenceProgress shows it in one line on a terminal, and now and then in a log.
+// inferenceProgress shows how far inference has come: in one line on a terminal, and now and then in a log.
 func inferenceProgress(out io.Writer) (show func(*rosiev1.ReasoningProgress), end func()) {
 	const clearLine, logEvery = "\r\x1b[K", 5 * time.Second
 	if isTerminal(out) {

@@ -11,9 +11,9 @@ import (
 	"github.com/rosie-sparql/rosie/services/cost"
 )
 
-// lookup finds a pattern's matches for keys. It seeks them in the index until that has cost as much more than a join
-// table of the whole pattern would have, and then builds one. So it is never far from the better of the two, whatever
-// the planner expected.
+// lookup finds a pattern's matches for keys. It seeks them in the index, and keeps count of what a join table of the whole
+// pattern would have saved. Once that pays for the table, it builds one. So it is never far from the better of the two,
+// whatever the planner expected.
 type lookup struct {
 	query   *Query
 	owner   *Operator
@@ -73,7 +73,7 @@ func (l *lookup) match(w *Worker, b *vector.Batch, found func(*vector.Matches) e
 	return found(&s.matches)
 }
 
-// fewKeys is how many are sought without a thought, as a point query's are.
+// fewKeys is the most keys of a batch that are sought without weighing a table at once, as in a point query.
 const fewKeys = 32
 
 // considerTable builds the table if it is time to.

@@ -66,7 +66,7 @@ func (c *Core) Dump(
 	})
 }
 
-// awaited is a writer whose waits count as its client's.
+// awaited is a writer whose blocked writes count as time spent waiting for the client.
 type awaited struct {
 	io.Writer
 	reader *stall.Reader

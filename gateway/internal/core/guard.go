@@ -26,7 +26,8 @@ type Guard struct {
 
 const maxIdempotencyKey = 255
 
-// receipt returns what has a request applied once, if it has an idempotency key. Otherwise request is not called.
+// receipt returns the receipt by which a request with an idempotency key is applied only once. Without a key, request is
+// not called.
 func (g Guard) receipt(ctx context.Context, request func() *fingerprint) (*executorv1.Receipt, error) {
 	if g.IdempotencyKey == "" {
 		return nil, nil

@@ -160,7 +160,7 @@ func (c *Core) streamLoad(ctx context.Context, operation *algebrav1.Load, reques
 	return &rosiev1.UpdateResponse{}, nil
 }
 
-// One returns the Documents of a load of one.
+// One returns the Documents of a load that has a single document.
 func One(document *Document) Documents {
 	return func(context.Context) (next *Document, err error) {
 		if next, document = document, nil; next == nil {

@@ -22,7 +22,7 @@ const (
 	kindEnforcement = "enforcement"
 )
 
-// Validation is a request for one.
+// Validation is a request to validate data against shapes.
 type Validation struct {
 	// The request's own documents are not looked at.
 	*rosiev1.ValidateRequest

@@ -15,7 +15,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/rows"
 )
 
-// Change is as rosiev1.Change.
+// Change has the fields of rosiev1.Change, with the quads as terms.
 type Change struct {
 	Token          string
 	Removed, Added []rdf.Quad

@@ -5,7 +5,8 @@ import (
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
-// catalogService serves repositories and keys. The core has all their methods as they are.
+// catalogService serves repositories and keys. It embeds the core's Catalog, whose methods already have the signatures of
+// the RPCs.
 type catalogService struct {
 	rosiev1.UnsafeRepositoryServiceServer
 	rosiev1.UnsafeKeyServiceServer

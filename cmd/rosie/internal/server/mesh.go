@@ -14,7 +14,7 @@ import (
 	"github.com/rosie-sparql/rosie/services/rpc"
 )
 
-// mesh is how services that run apart know one another.
+// mesh has the flags by which services in separate processes authenticate each other.
 type mesh struct {
 	secrets                     list
 	certificate, key, authority string

@@ -57,7 +57,7 @@ func gatewayFlags(flags *pflag.FlagSet) *gatewayPart {
 	return g
 }
 
-// open leaves only the executor to be filled in.
+// open checks the flags, claims the ports, and completes the gateway's config except for its Executor.
 func (g *gatewayPart) open(ctx context.Context, args []string, client *remote.Client) (err error) {
 	// A shell expands --load *.ttl into one flag and further arguments.
 	if len(args) > 0 && len(g.Load) == 0 {

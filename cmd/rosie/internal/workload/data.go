@@ -25,7 +25,7 @@ var generators = map[string]func(*generator){"university": university, "social":
 // Kinds lists the kinds of data.
 func Kinds() []string { return slices.Sorted(maps.Keys(generators)) }
 
-// Recipe decides a data set wholly.
+// Recipe determines a data set: the same recipe always gives the same triples.
 type Recipe struct {
 	Kind string
 	// Triples is the size to aim for.
