@@ -17,8 +17,8 @@ type ScanOptions struct {
 	Repeats Repeats
 	// Sorted is the variable by which it would best be sorted.
 	Sorted string
-	// Few is set if the consumer is likely to stop early.
-	Few bool
+	// LimitHint is set if the consumer is likely to stop early.
+	LimitHint bool
 	// Cutoff is set if it is a top-k.
 	Cutoff *Cutoff
 }
@@ -38,7 +38,7 @@ func (q *Query) Scan(p *Pattern, options ScanOptions) *Operator {
 func (q *Query) scan(p *Pattern, options ScanOptions) *Operator {
 	if len(options.Columns) == 1 && options.Repeats != Kept {
 		options.Sorted = options.Columns[0]
-	} else if len(options.Columns) == 0 && options.Repeats != Kept && !options.Few && p.Constants == (index.Quad{}) {
+	} else if len(options.Columns) == 0 && options.Repeats != Kept && !options.LimitHint && p.Constants == (index.Quad{}) {
 		options.Sorted = p.Variables[index.Graph] // Only in GPSO do the fences tell how many quads the named graphs have.
 	}
 	if options.Cutoff != nil && options.Cutoff.Variable == p.Variables[index.Object] && p.Constants[index.Predicate] != value.None {
@@ -96,7 +96,7 @@ func (s *scanner) operator(q *Query) *Operator {
 				return nil
 			}
 			size := q.batchRows()
-			if s.Few && i < 3 {
+			if s.LimitHint && i < 3 {
 				size = min(size, 128<<(2*i))
 			}
 			return s.read(w, morsels[i], size, emit)

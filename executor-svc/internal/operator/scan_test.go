@@ -33,7 +33,7 @@ func TestScan(t *testing.T) {
 			p, all := pattern(text, in), matches(text, in)
 			columns, what := p.variables(), fmt.Sprint(text, in)
 			for _, by := range columns {
-				f.expect(what+" by "+by, f.Scan(p, ScanOptions{Columns: columns, Sorted: by, Few: by == "a"}), all)
+				f.expect(what+" by "+by, f.Scan(p, ScanOptions{Columns: columns, Sorted: by, LimitHint: by == "a"}), all)
 			}
 			for _, some := range []algebra.Vars{nil, columns[:min(1, len(columns))], columns[max(0, len(columns)-1):]} {
 				want := project(all, some)

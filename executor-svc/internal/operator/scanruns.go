@@ -17,7 +17,7 @@ import (
 func (s *scanner) skipRuns(reader index.Reader) (rest []stretch, skipped *vector.Batch) {
 	skipped = new(vector.Batch)
 	sized, ok := s.index.(index.Sized)
-	firstIsEnough := s.Few && len(s.columns) == 0
+	firstIsEnough := s.LimitHint && len(s.columns) == 0
 	if !ok || !s.folds || firstIsEnough || !s.allKeysMatch(reader) {
 		return s.stretches, skipped
 	}

@@ -145,7 +145,7 @@ func (c *Compiler) unestimated(n *algebrav1.Node, s seed, d demand) plan {
 	case *algebrav1.Node_Triple:
 		p := c.Pattern(op.Triple)
 		vars := algebra.ScopeOf(n).Certain
-		return plan{c.Query.Scan(p, operator.ScanOptions{Columns: vars.Only(d.need), Repeats: d.repeats, Sorted: d.sorted, Few: d.limitHint, Cutoff: d.cutoff}), vars}
+		return plan{c.Query.Scan(p, operator.ScanOptions{Columns: vars.Only(d.need), Repeats: d.repeats, Sorted: d.sorted, LimitHint: d.limitHint, Cutoff: d.cutoff}), vars}
 	case *algebrav1.Node_Table:
 		t := c.Query.Values(c.Tables[op.Table.GetId()], algebra.Vars(op.Table.GetVariables()).Only(d.need))
 		t.Detail, t.Estimate = func() string { return algebra.TableName(op.Table) + " " + algebra.FormatVariables(t.Columns) }, float64(op.Table.GetRows())

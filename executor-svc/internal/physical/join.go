@@ -222,7 +222,8 @@ func (c *Compiler) filter(n *algebrav1.Node, s seed, d demand) plan {
 	return p
 }
 
-// joinKeyAmong returns the place of an equality that alone links the last input of a join to the others, or -1.
+// joinKeyAmong returns the position of an equality that is the only link between the last input of a join and the others,
+// or -1.
 func joinKeyAmong(conjuncts []*algebrav1.Expression, n *algebrav1.Node) int {
 	inputs := n.GetJoin().GetInputs()
 	if len(inputs) < 2 || !slices.ContainsFunc(conjuncts, func(e *algebrav1.Expression) bool { _, _, ok := algebra.Equality(e); return ok }) {

@@ -147,7 +147,7 @@ func pattern(graphs index.Graphs, constants index.Quad) *operator.Pattern {
 
 // scan visits some places of the triples that have some constants. A row may come again.
 func (r *reader) scan(graphs index.Graphs, constants index.Quad, places []index.Place, visit func(*vector.Batch) error) error {
-	options := operator.ScanOptions{Columns: namesOf(places), Repeats: operator.Ignored, Few: true}
+	options := operator.ScanOptions{Columns: namesOf(places), Repeats: operator.Ignored, LimitHint: true}
 	return r.query.Run(r.query.Scan(pattern(graphs, constants), options), func(_ *operator.Worker, b *vector.Batch) error { return visit(b) })
 }
 

@@ -190,7 +190,8 @@ func rowsBetween(b *index.Block, low, high index.Key) (start, end int) {
 	return start, end
 }
 
-// Probe reports each key that agrees with one of some keys in the first so many columns. In the others those have None.
+// Probe reports each stored key that agrees with one of keys in the given number of leading columns. The other columns of
+// keys must be None.
 func (v *View) Probe(ctx context.Context, keys []index.Key, columns int, found func(i int, key index.Key)) error {
 	highOf := func(key index.Key) index.Key {
 		for c := columns; c < len(key); c++ {

@@ -1,5 +1,5 @@
-// Package index is the engine's view of stored data: one state of a repository as sorted blocks of ids, and a dictionary.
-// The store implements it on PostgreSQL, and package indextest in memory.
+// Package index has the interfaces through which queries and updates see stored data: one state of a repository as sorted
+// blocks of ids, and a dictionary. The store implements them on PostgreSQL, and package indextest in memory.
 package index
 
 import (

@@ -1,4 +1,5 @@
-// Package snapshot follows the commits of a server, and reads the state after one of them.
+// Package snapshot gives readers a consistent state of a repository. A [Follower] keeps up with the commit log of one
+// server, a [State] is the repository as of one commit, and a [Reader] reads that.
 package snapshot
 
 import (

@@ -20,7 +20,7 @@ type Reader struct {
 	layers    [index.Layers]*layer
 }
 
-// New returns a reader of some asserted quads, in blocks of so many.
+// New returns a reader of some asserted quads, in blocks of blockRows.
 func New(quads []rdf.Quad, blockRows int) *Reader {
 	d := &dictionary{ids: map[rdf.Term]value.ID{}, terms: map[value.ID]rdf.Term{}, families: map[string]uint32{}}
 	r := &Reader{dictionary: d, blockRows: blockRows}
