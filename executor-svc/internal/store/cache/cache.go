@@ -1,5 +1,6 @@
 // Package cache keeps values within a budget of bytes, and evicts by the clock algorithm. It has no keys: a user keeps a
-// [Slot] for each value, so a hit takes no lock and no lookup.
+// [Slot] for each value, so a hit takes no lock and no lookup. The cache holds slots weakly, so a value goes with the last
+// holder of its slot, such as a transaction that has ended.
 package cache
 
 import (
@@ -12,8 +13,10 @@ import (
 type Slot[T any] struct {
 	value atomic.Pointer[T]
 	used  atomic.Bool
-	// place is the slot's position in the ring plus one, or 0. The cache's mutex guards it.
+	// place is the slot's position in the ring plus one, or 0. The cache's mutex guards it, and self.
 	place int32
+	// self is kept because weak.Make searches a list, which made it a tenth of the cost of a miss.
+	self weak.Pointer[Slot[T]]
 }
 
 // Get returns the value, or nil.
@@ -81,7 +84,10 @@ func (c *Cache[T]) Put(slot *Slot[T], value *T, bytes int64) {
 		victim.value.Store(nil)
 		c.remove(victim)
 	}
-	c.ring, c.bytes = append(c.ring, resident[T]{weak.Make(slot), bytes}), c.bytes+bytes
+	if slot.self == (weak.Pointer[Slot[T]]{}) {
+		slot.self = weak.Make(slot)
+	}
+	c.ring, c.bytes = append(c.ring, resident[T]{slot.self, bytes}), c.bytes+bytes
 	slot.place = int32(len(c.ring))
 	slot.value.Store(value)
 }
@@ -103,7 +109,7 @@ func (c *Cache[T]) Release(slot *Slot[T]) {
 
 // sweep looks at a few slots, and stops counting those that the garbage collector has taken.
 func (c *Cache[T]) sweep() {
-	const steps = 4
+	const steps = 2
 	for range min(steps, len(c.ring)) {
 		c.broom %= len(c.ring)
 		if c.ring[c.broom].slot.Value() == nil {
