@@ -98,12 +98,29 @@ func (r *run) fire(j *joiner, facts []index.Quad, kinds ...kind) error {
 			if entry, ok = t.start(entry, fact); !ok {
 				continue
 			}
-			if err := j.add(t.plan, entry); err != nil {
+			if err := j.add(r.now.cheapestPlan(t, entry), entry); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// cheapestPlan returns a trigger's plan for a row, or its reverse if that has less to read. To prove that a building has a part
+// from the building's end would be to go through all of its parts.
+func (s state) cheapestPlan(t trigger, r row) *plan {
+	if t.plan != t.backward || t.reverse == nil {
+		return t.plan
+	}
+	blocks := func(p *plan) int {
+		pattern := r.pattern(p.steps[0].atom)
+		reader := s.reader.Layer(s.layerOf(pattern))
+		return routeOf(reader, pattern).blocks(reader, pattern)
+	}
+	if usual := blocks(t.plan); usual > index.FewBlocks && blocks(t.reverse) < usual {
+		return t.reverse
+	}
+	return t.plan
 }
 
 // fireDelta fires some kinds of triggers on the facts that have come or gone since a mark.

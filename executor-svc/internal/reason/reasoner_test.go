@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index/indextest"
 	"github.com/rosie-sparql/rosie/services/fault"
 	"github.com/rosie-sparql/rosie/services/rdf"
 )
@@ -67,6 +69,39 @@ func TestRemovalAtAHubLeavesTheOtherSpokesAlone(t *testing.T) {
 	r.must(r.change(quads("", ":e7 :worksFor :acme"), nil))
 	if inferred := r.inferredIn(""); removed != 3 || slices.Contains(inferred, ":e7 a :Employee") || !slices.Contains(inferred, ":e8 a :Employee") {
 		t.Errorf("%d facts were removed, want the triple and the two types of e7", removed)
+	}
+}
+
+func TestASmallWriteReadsNoMoreOfALargerStore(t *testing.T) {
+	const restricted = "_:r owl:onProperty :p . "
+	// Each # is the number of a spoke.
+	for _, c := range []struct{ axioms, spoke string }{
+		{"", ":e# a :C"},
+		{"", ":hub :p :e#"},
+		{":p a owl:TransitiveProperty . :top :p :hub", ":hub :p :e#"},
+		{":p a owl:TransitiveProperty . :hub :p :top", ":e# :p :hub"},
+		{":q owl:propertyChainAxiom " + listOf(":p", ":r"), ":hub :p :e# . :e# :r :f#"},
+		{":p rdfs:domain :C . :p rdfs:range :D . :p owl:inverseOf :q . :p a owl:FunctionalProperty", ":e# :p :hub"},
+		{":p rdfs:domain :C . :q rdfs:domain :D . :q rdfs:range :C", ":hub :p :e# . :hub :q :e#"},
+		{restricted + "_:r owl:hasValue :hub . :C owl:equivalentClass _:r", ":e# a :C"},
+		{restricted + "_:r owl:someValuesFrom :C . _:r rdfs:subClassOf :D . :hub a :C", ":e# :p :hub"},
+	} {
+		axioms := strings.NewReplacer("L", "_:l", "M", "_:m").Replace(c.axioms)
+		spoke := func(i int) []rdf.Quad { return quads("", strings.ReplaceAll(c.spoke, "#", fmt.Sprint(i))) }
+		blocksFor := func(spokes int) int64 {
+			r, data := newRepository(t), quads("", axioms)
+			for i := range spokes {
+				data = append(data, spoke(i)...)
+			}
+			r.must(r.change(nil, data), r.set(&Setting{Profile: OWLRL, SameAs: true}))
+			var blocks atomic.Int64
+			r.wrap = func(w index.Writer) index.Writer { return indextest.Counting(w, &blocks) }
+			r.must(r.change(spoke(7), nil), r.change(nil, spoke(7)))
+			return blocks.Load()
+		}
+		if few, many := blocksFor(50), blocksFor(800); many > few+30 {
+			t.Errorf("%s with %q: %d blocks are read among few, and %d among many", c.spoke, axioms, few, many)
+		}
 	}
 }
 

@@ -4,9 +4,7 @@ import (
 	"maps"
 	"math"
 
-	"github.com/rosie-sparql/rosie/executor-svc/internal/operator"
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/index"
-	"github.com/rosie-sparql/rosie/executor-svc/internal/value"
 )
 
 // retract deletes and rederives after removals quads have gone since a mark, and returns the mark between the two phases.
@@ -90,49 +88,6 @@ func (r *run) doubt(facts []index.Quad) ([]index.Quad, error) {
 	}
 	facts = append(facts, needless...)
 	return facts, r.stage(facts, index.Writer.Remove)
-}
-
-// grounded returns the source of the types that follow from one asserted quad which has their subject in a place. Without it,
-// the loss of one employee would put the type of the firm in doubt, and with that the types of all the others.
-func (r *run) grounded(place index.Place) source {
-	return func(facts []index.Quad, visit visitor) error {
-		if err := r.library.load(facts); err != nil {
-			return err
-		}
-		asserted, open, asked := r.now.search(index.Asserted, len(facts)), map[index.Quad]int{}, map[index.Quad]bool{}
-		for i, fact := range facts {
-			if fact[index.Predicate] != r.now.typ || fact[index.Graph] == shared {
-				continue
-			}
-			pattern := index.Quad{index.Graph: fact[index.Graph]}
-			if pattern[place], open[fact] = fact[index.Subject], i; !asked[pattern] {
-				asked[pattern] = true
-				asserted.addUnnoted(i, pattern)
-			}
-		}
-		done := new(operator.StopError)
-		last, lastPredicate := -1, value.None
-		return done.Swallow(asserted.run(func(i int, q index.Quad) error {
-			// One quad of a property tells as much as all of them.
-			if i == last && q[index.Predicate] == lastPredicate && (lastPredicate != r.now.typ || place == index.Object) {
-				return nil
-			}
-			last, lastPredicate = i, q[index.Predicate]
-			for fact := range consequences(q, r.library.shared, r.library.of(q[index.Graph])) {
-				if position, wanted := open[fact]; wanted {
-					delete(open, fact)
-					depend(asserted.reader, q)
-					if err := visit(position, fact); err != nil {
-						return err
-					}
-				}
-			}
-			if len(open) == 0 {
-				return done
-			}
-			return nil
-		}))
-	}
 }
 
 // rederive stages the facts that have gone since a mark but still follow from the remaining ones.

@@ -35,6 +35,8 @@ type template struct {
 	// forward has a plan for each atom of the body that a new fact matches, and backward is for a fact that matches the head.
 	forward  []*plan
 	backward *plan
+	// reverse, unless it is nil, does the same as backward from the other end of a chain.
+	reverse *plan
 }
 
 // plan is the order in which a row meets some atoms.
@@ -84,13 +86,16 @@ func newTemplate(s *spec, length int) *template {
 	for c, name := range t.columns {
 		known[c] = name[0] != '?'
 	}
-	t.compile = t.plan(t.axiom, known, atom{}, -1)
+	t.compile = t.plan(t.axiom, known, atom{}, -1, subjectsFirst)
 	for c, name := range t.columns {
 		known[c] = known[c] || c < t.compiled || strings.HasPrefix(name, "?m") // A list gives ?member, ?m1, ...
 	}
-	t.whole, t.backward = t.plan(t.body, known, atom{}, -1), t.plan(t.body, known, t.head, -1)
+	t.whole, t.backward = t.plan(t.body, known, atom{}, -1, subjectsFirst), t.plan(t.body, known, t.head, -1, subjectsFirst)
+	if reverse := t.plan(t.body, known, t.head, -1, objectsFirst); len(t.body) > 0 && reverse.steps[0] != t.backward.steps[0] {
+		t.reverse = reverse
+	}
 	for i, entry := range t.body {
-		t.forward = append(t.forward, t.plan(t.body, known, entry, i))
+		t.forward = append(t.forward, t.plan(t.body, known, entry, i, subjectsFirst))
 	}
 	return t
 }
@@ -119,9 +124,17 @@ func (t *template) place(name string) int {
 // column returns the column of a variable or a name, or -1.
 func (t *template) column(name string) int { return slices.Index(t.columns, name) }
 
+// preference has the points that an atom gets for a joined variable in each place.
+type preference [3]int
+
+var (
+	subjectsFirst = preference{index.Subject: 4, index.Predicate: 1, index.Object: 2}
+	objectsFirst  = preference{index.Subject: 2, index.Predicate: 1, index.Object: 4}
+)
+
 // plan orders all but the atom at the entry's position. It takes next a test, or else an atom that a joined variable leads
 // to, since a constant alone may have any number of matches.
-func (t *template) plan(atoms []atom, known []bool, entry atom, position int) *plan {
+func (t *template) plan(atoms []atom, known []bool, entry atom, position int, prefer preference) *plan {
 	joined := make([]bool, len(known))
 	join := func(a atom) {
 		for _, c := range a {
@@ -131,8 +144,12 @@ func (t *template) plan(atoms []atom, known []bool, entry atom, position int) *p
 	score := func(a atom) (points int) {
 		for place, c := range a {
 			if joined[c] {
-				points += [...]int{index.Subject: 4, index.Predicate: 1, index.Object: 2}[place]
+				points += prefer[place]
 			}
+		}
+		// A term has few other names, while any number of subjects may share a predicate and an object.
+		if points > 0 && t.columns[a[index.Predicate]] == "owl:sameAs" {
+			points += 4
 		}
 		if !slices.ContainsFunc(a[:], func(c int) bool { return !known[c] && !joined[c] }) {
 			points += 8

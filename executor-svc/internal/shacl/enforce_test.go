@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/adaptive"
@@ -146,40 +147,6 @@ func TestChangesBeyondMemoryAreCheckedAllTheSame(t *testing.T) {
 	}
 }
 
-// countingWriter is a transaction that counts the blocks that are read of its states.
-type countingWriter struct {
-	index.Writer
-	blocks *int
-}
-
-func (c countingWriter) Layer(l index.Layer) index.Writer {
-	return countingWriter{c.Writer.Layer(l), c.blocks}
-}
-func (c countingWriter) Reader() index.Reader { return c.ReaderAt(c.Mark()) }
-
-func (c countingWriter) ReaderAt(mark index.Mark) index.Reader {
-	return countingReader{c.Writer.ReaderAt(mark), c.blocks}
-}
-
-type countingReader struct {
-	index.Reader
-	blocks *int
-}
-
-func (c countingReader) Index(order index.Order) index.Index {
-	return countingIndex{c.Reader.Index(order), c.blocks}
-}
-
-type countingIndex struct {
-	index.Index
-	blocks *int
-}
-
-func (c countingIndex) Blocks(ctx context.Context, numbers []int32, out []*index.Block) error {
-	*c.blocks += len(numbers)
-	return c.Index.Blocks(ctx, numbers, out)
-}
-
 func TestASmallWriteDoesNotReadTheOtherGraphs(t *testing.T) {
 	const graphs = 1000
 	var data strings.Builder
@@ -194,9 +161,9 @@ func TestASmallWriteDoesNotReadTheOtherGraphs(t *testing.T) {
 	for change, want := range map[string]string{
 		"=> :x :late 3 .": "", "=> :g7 { :a :unit :celsius }": "", "=> :new { :a :unit :celsius }": "new a unit celsius Class",
 	} {
-		blocks := 0
-		if got := outcome(g.write(countingWriter{writer.State().Begin(), &blocks}, change)); got != want || blocks > graphs/10 {
-			t.Errorf("%s: got %q from %d blocks, want %q", change, got, blocks, want)
+		var blocks atomic.Int64
+		if got := outcome(g.write(indextest.Counting(writer.State().Begin(), &blocks), change)); got != want || blocks.Load() > graphs/10 {
+			t.Errorf("%s: got %q from %d blocks, want %q", change, got, blocks.Load(), want)
 		}
 	}
 }
