@@ -190,8 +190,9 @@ func (t *Terms) fetch(ctx context.Context, source db.Querier, latest log.Positio
 		}
 	}
 	var proven bool
+	selectPages := db.SQL(`SELECT first, version, terms FROM rosie.term_page WHERE first = ANY ($1::bigint[])`, firsts)
 	err := source.Query(ctx, db.SQL(`SELECT `+log.Exists, latest.Number, latest.Nonce).Test(&proven),
-		selectPages(firsts, func(first value.ID, version int64, page *Page) {
+		selectPages.Each(eachPage(func(first value.ID, version int64, page *Page) {
 			if !proven {
 				return
 			}
@@ -202,19 +203,19 @@ func (t *Terms) fetch(ctx context.Context, source db.Querier, latest log.Positio
 				t.mutex.Unlock()
 				t.cache.Put(slot, page, int64(len(page.text))+pageOverhead)
 			}
-		}))
+		})))
 	return pages, err
 }
 
-func selectPages(firsts []int64, each func(first value.ID, version int64, page *Page)) db.Statement {
-	return db.SQL(`SELECT first, version, terms FROM rosie.term_page WHERE first = ANY ($1::bigint[])`, firsts).
-		Each(func(row [][]byte) error {
-			page, err := DecodePage(row[2])
-			if err == nil {
-				each(value.ID(pg.DecodeInt64(row[0])), pg.DecodeInt64(row[1]), page)
-			}
-			return err
-		})
+// eachPage returns a function for the rows of term_page.
+func eachPage(each func(first value.ID, version int64, page *Page)) func([][]byte) error {
+	return func(row [][]byte) error {
+		page, err := DecodePage(row[2])
+		if err == nil {
+			each(value.ID(pg.DecodeInt64(row[0])), pg.DecodeInt64(row[1]), page)
+		}
+		return err
+	}
 }
 
 func (t *Terms) getLong(ctx context.Context, source db.Querier, ids []value.ID, positions []int, out []rdf.Term) error {

@@ -68,9 +68,9 @@ func (w *Writer) Set(ctx context.Context, terms []log.Term, version int64) error
 			}
 		}
 		old, versions := map[value.ID]*Page{}, map[value.ID]int64{}
-		err := w.conn.Query(ctx,
-			selectPages(firsts, func(first value.ID, version int64, page *Page) { old[first], versions[first] = page, version }),
-			db.SQL(`DELETE FROM rosie.term_page WHERE first = ANY ($1::bigint[])`, firsts))
+		// One statement reads and deletes. Between two, a worker of Citus could finish an earlier commit, whose terms would be lost.
+		err := w.conn.Query(ctx, db.SQL(`DELETE FROM rosie.term_page WHERE first = ANY ($1::bigint[]) RETURNING first, version, terms`, firsts).
+			Each(eachPage(func(first value.ID, version int64, page *Page) { old[first], versions[first] = page, version })))
 		for i := 0; err == nil && i < len(firsts); i++ {
 			first := value.ID(firsts[i])
 			var page [PageTerms]rdf.Term
