@@ -145,3 +145,15 @@ func TestTheViewReadsOnlyWhatItIsAskedFor(t *testing.T) {
 		t.Errorf("all triples gave %v", err)
 	}
 }
+
+func TestASubjectWhosePageIsMissingIsAnError(t *testing.T) {
+	t.Parallel()
+	r := open(t, Config{Grace: noUpkeep})
+	insert(t, r, triple("s", "p", iri("o")))
+	check(t, r.writes.Merge(t.Context()))
+	ask[int64](t, r, `DELETE FROM rosie.term_page RETURNING first`)
+	_, err := r.cluster.Primary().Pool().Exec(t.Context(), r.schema.Qualify(`SELECT FROM rosie.triples_about('urn:s')`))
+	if pg.SQLState(err) != stateMissing {
+		t.Errorf("got %v", err)
+	}
+}

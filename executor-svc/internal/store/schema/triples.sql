@@ -21,16 +21,15 @@ CREATE OR REPLACE VIEW rosie.unmerged_terms AS
 SELECT jsonb_object_agg(t.id, encode(t.term, 'base64')) AS terms
 FROM rosie.unmerged_log l, unnest(l.term_ids, l.terms) t (id, term);
 
--- The term of an id in the dictionary, or NULL.
-{{define "find"}}coalesce(
+-- The term of an id in the dictionary. One that is missing is an error, as NULL would make rows vanish.
+{{define "term"}}coalesce(
     {{- if .Sharded}}{{template "unmerged" .}}, rosie.fetch_term({{.ID}})
     {{- else}}(
             SELECT coalesce(nullif(terms[({{.ID}} & 127) + 1], ''), (SELECT term FROM rosie.long_term WHERE id = {{.ID}}))
             FROM rosie.term_page WHERE first = {{.ID}} & ~127), {{template "unmerged" .}}
-    {{- end}}){{end}}
-{{define "unmerged"}}decode((SELECT terms FROM rosie.unmerged_terms) ->> {{.ID}}::text, 'base64'){{end}}
-{{define "term"}}coalesce({{template "find" .}},
+    {{- end}},
         CASE WHEN rosie.fail('data_corrupted', 'term ' || {{.ID}} || ' is missing') THEN ''::bytea END){{end}}
+{{define "unmerged"}}decode((SELECT terms FROM rosie.unmerged_terms) ->> {{.ID}}::text, 'base64'){{end}}
 
 -- The view's columns, for a relation q with the ids s, o and g and the text predicate. Each looks up its own term, so
 -- that a query pays only for those that it uses.
@@ -93,5 +92,5 @@ STABLE STRICT ROWS 10 SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET
             FROM ({{template "keys" .Keys (render "blocks" (.InOrder 2 "candidate.id")) "candidate.id"}}) k
             WHERE (k0, k1, k2, k3) NOT IN ({{template "touched" "candidate.id"}})
             UNION ALL SELECT s, p, o, g FROM ({{template "changes" "candidate.id"}}) c WHERE added) ids OFFSET 0) q
-    WHERE asked.term = {{template "find" .Term "candidate.id"}};
+    WHERE asked.term = {{template "term" .Term "candidate.id"}};
 END;
