@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -330,4 +331,28 @@ func TestPuttingTheSameGraphAgainWritesNothing(t *testing.T) {
 		t.Errorf("the tokens are %s and %s: %v", first, again, err)
 	}
 	expectQuads(t, r, quads...)
+}
+
+// A load copies into several tables at once, and those that come second find the transaction aborted.
+func TestALoadThatFailsInOneTableTellsWhy(t *testing.T) {
+	t.Parallel()
+	r := open(t, Config{MaxLoggedQuads: 1, Grace: noUpkeep})
+	execute := func(sql string) {
+		_, err := r.cluster.Primary().Pool().Exec(t.Context(), r.schema.Qualify(sql))
+		check(t, err)
+	}
+	execute(`CREATE FUNCTION rosie.refuse() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END'`)
+	// There is enough text for pages to be sent while the load goes on.
+	var quads []rdf.Quad
+	for i := range 12_000 {
+		quads = append(quads, triple("s", "p", iri(i, strings.Repeat("x", 200))))
+	}
+	for _, table := range []string{"term_page", "quad_block", "packed_block"} {
+		execute(`CREATE TRIGGER refuse BEFORE INSERT ON rosie.` + table + ` EXECUTE FUNCTION rosie.refuse()`)
+		if _, err := r.Load(t.Context(), LoadOptions{}, loadOf(quads)); !hasReason(err, fault.LimitExceeded) {
+			t.Errorf("with no room in %s: %v", table, err)
+		}
+		execute(`DROP TRIGGER refuse ON rosie.` + table)
+	}
+	expectQuads(t, r)
 }

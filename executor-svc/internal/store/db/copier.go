@@ -4,6 +4,7 @@ import (
 	"io"
 
 	"github.com/rosie-sparql/rosie/executor-svc/internal/store/pg"
+	"github.com/rosie-sparql/rosie/executor-svc/internal/store/schema"
 )
 
 // Copier copies rows into a table, one batch while the next is made. It is for one goroutine.
@@ -56,8 +57,21 @@ func (c *Copier) send() error {
 	go func() {
 		c.conn.mutex.Lock()
 		defer c.conn.mutex.Unlock()
+		c.conn.copied = true
 		_, err := pg.Copy(c.conn.ctx, c.conn.conn, c.sql, func(out []byte) ([]byte, error) { return append(out, rows...), io.EOF })
-		sent <- pg.Classify(err)
+		sent <- c.conn.withCause(pg.Classify(err))
 	}()
 	return nil
+}
+
+// enlistShards makes the commit of what was copied atomic on Citus. No batch may be under way.
+func (c *Conn) enlistShards() error {
+	if !c.copied {
+		return nil
+	}
+	var statements []Statement
+	for _, sql := range schema.EnlistShards() {
+		statements = append(statements, SQL(sql))
+	}
+	return c.Query(c.ctx, statements...)
 }

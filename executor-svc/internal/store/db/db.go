@@ -2,6 +2,7 @@
 package db
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -15,8 +16,8 @@ import (
 )
 
 // ErrStale says that a snapshot cannot go on, while a new one would do.
-var ErrStale = fault.New(fault.Unavailable, "PostgreSQL no longer has the state that the request was reading: "+
-	"it lost commits in a crash, a failover or a restore, or the request could not renew its lease")
+var ErrStale = fault.New(fault.Unavailable, "PostgreSQL lacks the state that the request was reading: it lost commits in a crash, "+
+	"a failover or a restore, the request could not renew its lease, or a worker of Citus has yet to finish a commit")
 
 // A plan that was made while a table was small would go on scanning all of it.
 var useIndexes = SQL(`SELECT set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true)`)
@@ -141,13 +142,32 @@ type Conn struct {
 	schema schema.Name
 	mutex  sync.Mutex
 	conn   *pgx.Conn
+	// copied is whether a Copier has sent rows.
+	copied bool
+	// failed is the last error that was a statement's own.
+	failed error
+}
+
+// withCause gives the error that aborted the transaction to the statements after it. Any of them may be the first to report,
+// and PostgreSQL tells them only that it is aborted. The caller holds the mutex.
+func (c *Conn) withCause(err error) error {
+	switch state := pg.SQLState(err); {
+	case state == pg.StateAborted:
+		return cmp.Or(c.failed, err)
+	case state != "":
+		c.failed = err
+	}
+	return err
 }
 
 // Transact runs work in a transaction, which it commits unless work fails. It does not classify the error of work.
 func (d *DB) Transact(ctx context.Context, tx pg.Tx, work func(*Conn) error) error {
 	var failed error
 	err := d.Server.Transact(ctx, tx.With(`SET LOCAL enable_seqscan = off`, `SET LOCAL jit = off`), func(conn *pgx.Conn) error {
-		failed = work(d.On(ctx, conn))
+		c := d.On(ctx, conn)
+		if failed = work(c); failed == nil && d.Sharded {
+			failed = c.enlistShards()
+		}
 		return failed
 	})
 	if failed != nil && errors.Is(err, failed) {
@@ -170,5 +190,5 @@ func (c *Conn) Query(ctx context.Context, statements ...Statement) error {
 	}
 	wire := pg.WireOn(c.ctx, c.conn)
 	defer wire.Close()
-	return exchange(wire, c.schema, statements)
+	return c.withCause(exchange(wire, c.schema, statements))
 }

@@ -18,6 +18,7 @@ import (
 // The SQLSTATE codes that callers act on.
 const (
 	StateReadOnly         = "25006"
+	StateAborted          = "25P02"
 	StateSerialization    = "40001"
 	StateDeadlock         = "40P01"
 	StateLockNotAvailable = "55P03"
@@ -38,7 +39,9 @@ const (
 	stateSettingExceeded    = "53400"
 	stateStackDepth         = "54001"
 	stateCancelled          = "57014"
+	stateIO                 = "58030"
 	stateSnapshotTooOld     = "72000"
+	stateInternal           = "XX000"
 )
 
 // classified is a fault that remembers its cause. The cause is not unwrapped, as it may be an io.EOF.
@@ -102,13 +105,15 @@ func faultOf(err error) *fault.Error {
 }
 
 func serverFault(server *pgconn.PgError) *fault.Error {
-	switch code, message := server.Code, server.Message; {
+	switch code, message := server.Code, messageOf(server); {
 	case settingOf(server) != "":
 		return fault.Limit(settingOf(server), "PostgreSQL ended the request: %s", message)
 	case code == stateCancelled:
 		return fault.New(fault.Cancelled, "the request was cancelled in PostgreSQL: %s", message)
 	case isAway(server):
 		return fault.New(fault.Unavailable, "PostgreSQL is unavailable: %s", message)
+	case isWorkerLoss(server):
+		return fault.New(fault.Unavailable, "a worker of Citus has failed: %s", message)
 	case code == StateReadOnly:
 		return fault.New(fault.Unavailable, "PostgreSQL is read-only: %s", message)
 	case code == StateSerialization, code == StateDeadlock:

@@ -14,6 +14,19 @@ import (
 // on the coordinator, so a snapshot is as exact as on one server. A statement may read a distributed table only by its
 // key, and may not join it to another.
 
+var distributedTables = [...]struct{ table, key string }{{"quad_block", "id"}, {"packed_block", "id"}, {"term_page", "first"}, {"long_term", "id"}}
+
+// EnlistShards returns statements that change nothing, but make every shard take part in the two-phase commit. A transaction
+// that has used COPY needs them: Citus 13 does not note a COPY into a shard that the transaction has read before. It would
+// commit that shard after the coordinator without preparing it, and a worker that died in between would lose the rows.
+func EnlistShards() (statements []string) {
+	for _, t := range distributedTables {
+		// No key is negative, and Citus can't rule out a shard by a range.
+		statements = append(statements, "DELETE FROM rosie."+t.table+" WHERE "+t.key+" < 0")
+	}
+	return statements
+}
+
 // Shard reports whether the tables are distributed, and makes them so if the database has Citus and they are empty. It
 // writes and locks nothing if there is nothing to do.
 func Shard(ctx context.Context, cluster *pg.Cluster, name Name) (sharded bool, err error) {
@@ -71,7 +84,7 @@ func Distribute(ctx context.Context, conn *pgx.Conn, name Name) error {
 	if err := createViews(ctx, conn, name, true); err != nil {
 		return err
 	}
-	for _, t := range [...]struct{ table, key string }{{"quad_block", "id"}, {"packed_block", "id"}, {"term_page", "first"}, {"long_term", "id"}} {
+	for _, t := range distributedTables {
 		if _, err := conn.Exec(ctx, `SELECT create_distributed_table($1::text::regclass, $2)`, string(name)+"."+t.table, t.key); err != nil {
 			return fmt.Errorf("distribute %s.%s: %w", name, t.table, err)
 		}
