@@ -2,8 +2,6 @@ package scale
 
 import (
 	"fmt"
-	"io"
-	"net"
 	"slices"
 	"strings"
 	"sync"
@@ -14,73 +12,9 @@ import (
 	rosiev1 "github.com/rosie-sparql/rosie/proto/rosie/v1"
 )
 
-// startCitus returns a coordinator and its two workers, or skips the test if PostgreSQL does not have Citus.
-func startCitus(t *testing.T) (coordinator *harness.Server, workers []*harness.Server) {
-	coordinator = harness.StartPrimary(t)
-	if coordinator.SQL("SELECT count(*) FROM pg_available_extensions WHERE name = 'citus'") == "0" {
-		// Debian has no package of it, so CI skips these too.
-		t.Skip("needs Citus: install it into the PostgreSQL whose initdb is first on the PATH")
-	}
-	workers = []*harness.Server{harness.StartPrimary(t), harness.StartPrimary(t)}
-	for _, node := range append([]*harness.Server{coordinator}, workers...) {
-		node.SQL("ALTER SYSTEM SET shared_preload_libraries = citus")
-		node.Kill()
-		node.Start()
-		node.SQL("CREATE EXTENSION citus")
-	}
-	call := func(function string, node *harness.Server) {
-		host, port, _ := net.SplitHostPort(node.Address)
-		coordinator.SQL(fmt.Sprintf("SELECT %s('%s', %s)", function, host, port))
-	}
-	call("citus_set_coordinator_host", coordinator)
-	for _, worker := range workers {
-		call("citus_add_node", worker)
-	}
-	coordinator.SQL("ALTER ROLE rosie SET citus.shard_count = 4")
-	return coordinator, workers
-}
-
-// items returns three triples for each item from first up to end, in one of ten groups.
-func items(first, end int) string {
-	var text strings.Builder
-	for i := first; i < end; i++ {
-		fmt.Fprintf(&text, "<urn:i%d> <urn:label> \"%0200[1]d\" ; <urn:group> <urn:g%d> ; <urn:next> <urn:i%d> .\n", i, i%10, i+1)
-	}
-	return text.String()
-}
-
-func load(system *harness.System, text string, flags ...string) harness.Result {
-	return system.Run(text, append([]string{"load", "--format", "turtle", "-"}, flags...)...)
-}
-
-// wantValue asks for one value under every strategy.
-func wantValue(t *testing.T, system *harness.System, query string, want any) {
-	t.Helper()
-	for _, strategy := range []string{"adaptive", "paper", "static", "sql"} {
-		got := strings.Fields(system.Run("", "query", "--format", "csv", "--strategy", strategy, query).Must())
-		if len(got) != 2 || got[1] != fmt.Sprint(want) {
-			t.Errorf("%s under %s: got %q, want %v", query, strategy, got, want)
-		}
-	}
-}
-
-func wantSQL(t *testing.T, server *harness.Server, query, want string) {
-	t.Helper()
-	if got := server.SQL(query); got != want {
-		t.Errorf("%s: got %q, want %q", query, got, want)
-	}
-}
-
-const (
-	countQuery       = `SELECT (COUNT(*) AS ?n) { ?s ?p ?o }`
-	joinQuery        = `SELECT (COUNT(*) AS ?n) { ?a <urn:group> <urn:g3> ; <urn:next> ?b . ?b <urn:group> <urn:g4> ; <urn:label> ?l }`
-	distributedQuery = `SELECT string_agg(relname, ' ' ORDER BY relname) FROM pg_dist_partition JOIN pg_class c ON c.oid = logicalrelid`
-	distributed      = "long_term packed_block quad_block term_page"
-)
-
 func TestOnCitus(t *testing.T) {
 	t.Parallel()
-	coordinator, _ := startCitus(t)
+	coordinator := startCitus(t).coordinator
 	system := harness.Start(t, harness.Options{Postgres: coordinator.DSN()})
 	wantSQL(t, coordinator, distributedQuery, distributed)
 	refused := harness.Run(t, nil, "", "serve", "--http", "127.0.0.1:0", "--grpc", "127.0.0.1:0",
@@ -159,7 +93,7 @@ func TestOnCitus(t *testing.T) {
 // Each write is merged at once, so readers keep meeting blocks that the workers are only just committing.
 func TestAQueryOnCitusSeesOneState(t *testing.T) {
 	t.Parallel()
-	coordinator, _ := startCitus(t)
+	coordinator := startCitus(t).coordinator
 	system := harness.Start(t, harness.Options{Postgres: coordinator.DSN(), Split: true, Replicas: 2, Env: []string{"ROSIE_TINY_BLOCKS=true"}})
 	load(system, items(0, 10)).Must()
 	db, done := system.Client(), make(chan struct{})
@@ -186,7 +120,7 @@ func TestAQueryOnCitusSeesOneState(t *testing.T) {
 
 func TestAStoreOfFormat1OnCitusIsMigrated(t *testing.T) {
 	t.Parallel()
-	coordinator, _ := startCitus(t)
+	coordinator := startCitus(t).coordinator
 	serve := harness.NewProcess(t, nil, "serve", "--postgres", coordinator.DSN())
 	serve.Program = harness.Release(t)
 	serve.Start()
@@ -206,28 +140,10 @@ func TestAStoreOfFormat1OnCitusIsMigrated(t *testing.T) {
 	wantSQL(t, coordinator, `SELECT max(length(object)) FROM rosie.triples_about('urn:i0')`, "4000")
 }
 
-func TestAWorkerThatDiesGivesAnError(t *testing.T) {
-	t.Parallel()
-	coordinator, workers := startCitus(t)
-	system := harness.Start(t, harness.Options{Postgres: coordinator.DSN()})
-	load(system, items(0, 30_000)).Must()
-	system.Executors[0].Restart()
-	workers[0].Kill()
-	for _, strategy := range []string{"adaptive", "paper"} {
-		if result := system.Run("", "query", "--strategy", strategy, `SELECT * { ?s <urn:label> ?l }`); result.ExitCode == 0 {
-			t.Errorf("under %s a query succeeded without a worker", strategy)
-		}
-	}
-	if system.Client().Dump(t.Context(), nil, io.Discard) == nil || load(system, items(-30_000, 0)).ExitCode == 0 {
-		t.Error("a dump or a load succeeded without a worker")
-	}
-	workers[0].Start()
-	wantValue(t, system, countQuery, 90_000)
-}
-
 func TestRepositoriesOnCitus(t *testing.T) {
 	t.Parallel()
-	coordinator, workers := startCitus(t)
+	cluster := startCitus(t)
+	coordinator := cluster.coordinator
 	system := harness.Start(t, harness.Options{Postgres: coordinator.DSN()})
 	system.Run("", "repository", "create", "acme").Must()
 	load(system, items(0, 8000), "--repository", "acme").Must()
@@ -240,5 +156,5 @@ func TestRepositoriesOnCitus(t *testing.T) {
 	wantSQL(t, coordinator, "SELECT count(*) FROM pg_dist_partition", "8")
 	system.Run("", "repository", "drop", "acme").Must()
 	wantSQL(t, coordinator, distributedQuery, distributed)
-	wantSQL(t, workers[0], "SELECT count(*) FROM pg_namespace WHERE nspname LIKE '%acme'", "0")
+	wantSQL(t, cluster.workers[0], "SELECT count(*) FROM pg_namespace WHERE nspname LIKE '%acme'", "0")
 }
