@@ -66,6 +66,43 @@ func startFragile(t *testing.T, random *rand.Rand) (*client.Client, map[string]f
 	return balanced(t, replicate(nil, "gateway", "--executor", strings.Join(executors, ","))...), faults
 }
 
+// bursts has clients send at full speed when a fault strikes and right after it. Then they slow down, and leave the CPU to
+// those that have yet to recover.
+type bursts struct {
+	// current is closed when the next burst begins.
+	current atomic.Pointer[chan struct{}]
+}
+
+func newBursts() *bursts {
+	b := new(bursts)
+	b.current.Store(new(make(chan struct{})))
+	return b
+}
+
+func (b *bursts) begin() { close(*b.current.Swap(new(make(chan struct{})))) }
+
+// limit returns a request that pauses once it has succeeded a few times in a burst.
+func (b *bursts) limit(request func(context.Context, int) error) func(context.Context, int) error {
+	const size = 3
+	burst, served := b.current.Load(), 0
+	return func(ctx context.Context, n int) error {
+		if served >= size {
+			select {
+			case <-*burst:
+			case <-time.After(time.Second):
+			}
+		}
+		if current := b.current.Load(); current != burst {
+			burst, served = current, 0
+		}
+		err := request(ctx, n)
+		if err == nil {
+			served++
+		}
+		return err
+	}
+}
+
 func TestRandomFaults(t *testing.T) {
 	t.Parallel()
 	seed := cmp.Or(*faultSeed, rand.Uint64())
@@ -76,6 +113,8 @@ func TestRandomFaults(t *testing.T) {
 	finishWatching := startWatcher(t, db)
 	l, tr := newLedger(), newTraffic(t)
 	unavailable := func(err error) bool { return status.Code(err) == codes.Unavailable }
+	pace := newBursts()
+	add := func(request func(context.Context, int) error) { tr.add(unavailable, pace.limit(request)) }
 	halves := func(id string) (left, right string) {
 		return fmt.Sprintf("[] <x:left> %q .", id), fmt.Sprintf("<x:%s> <x:right> %[1]q ; a <x:Write> .", id)
 	}
@@ -83,7 +122,7 @@ func TestRandomFaults(t *testing.T) {
 	var repeats atomic.Int64
 	insist := func(name string, send func(ctx context.Context, id string, n int) error) {
 		n := 0
-		tr.add(unavailable, func(ctx context.Context, _ int) error {
+		add(func(ctx context.Context, _ int) error {
 			id := fmt.Sprint(name, "-", n)
 			err := l.write(id, func() error { return send(ctx, id, n) })
 			if err == nil {
@@ -103,7 +142,7 @@ func TestRandomFaults(t *testing.T) {
 		}
 		return err
 	}
-	tr.add(unavailable, func(ctx context.Context, n int) error {
+	add(func(ctx context.Context, n int) error {
 		id := fmt.Sprint("update-without-key-", n)
 		return l.write(id, func() error { return count(ctx, id, "") })
 	})
@@ -128,15 +167,15 @@ func TestRandomFaults(t *testing.T) {
 		})
 		return err
 	})
-	tr.add(unavailable, l.eraser(db))
+	add(l.eraser(db))
 	// Old totals leave terms behind, which are dropped beside the writers that would use them.
-	tr.add(unavailable, func(ctx context.Context, _ int) error {
+	add(func(ctx context.Context, _ int) error {
 		time.Sleep(100 * time.Millisecond)
 		_, err := db.Stub().Compact(ctx, &rosiev1.CompactRequest{})
 		return err
 	})
 	for _, strategy := range strategies {
-		tr.add(unavailable, func(ctx context.Context, _ int) error {
+		add(func(ctx context.Context, _ int) error {
 			time.Sleep(20 * time.Millisecond) // This leaves the writers some of a small machine.
 			return l.read(ctx, db, strategy)
 		})
@@ -150,7 +189,10 @@ func TestRandomFaults(t *testing.T) {
 		}
 		kind, start := kinds[i%len(kinds)], time.Now()
 		t.Logf("fault %d: %s", i+1, kind)
+		pace.begin()
+		time.Sleep(time.Duration(random.Int64N(int64(40 * time.Millisecond))))
 		faults[kind]()
+		pace.begin()
 		tr.awaitProgress()
 		t.Log("every client is served again after", time.Since(start).Round(time.Millisecond))
 	}
