@@ -151,7 +151,7 @@ func TestASmallWriteDoesNotReadTheOtherGraphs(t *testing.T) {
 	const graphs = 1000
 	var data strings.Builder
 	for i := range graphs {
-		fmt.Fprintf(&data, ":g%d { :celsius a :Unit } ", i)
+		fmt.Fprintf(&data, ":g%d { :celsius a :Unit . :kelvin a :Unit } ", i)
 	}
 	g := guarded{t, newSolver(t, plenty), newEnforcer()}
 	writer := indextest.New(trig(t, data.String()+`:shapes {
@@ -159,7 +159,7 @@ func TestASmallWriteDoesNotReadTheOtherGraphs(t *testing.T) {
 	must(t, g.write(writer, "enforce"))
 	must(t, g.write(writer.State().Begin(), "=> :x :late 2 ."))
 	for change, want := range map[string]string{
-		"=> :x :late 3 .": "", "=> :g7 { :a :unit :celsius }": "", "=> :new { :a :unit :celsius }": "new a unit celsius Class",
+		"=> :x :late 3 .": "", "=> :g7 { :a :unit :celsius, :kelvin }": "", "=> :new { :a :unit :celsius }": "new a unit celsius Class",
 	} {
 		var blocks atomic.Int64
 		if got := outcome(g.write(indextest.Counting(writer.State().Begin(), &blocks), change)); got != want || blocks.Load() > graphs/10 {

@@ -118,8 +118,16 @@ func contains(nodes []value.ID, node value.ID) bool {
 
 // follow returns the links that one step makes from a set of nodes.
 func (r *reader) follow(graphs index.Graphs, s step, nodes []value.ID) (links []link, err error) {
-	if len(nodes) == 1 && s.predicate != "" {
-		return r.followOne(graphs, s, nodes[0])
+	const fewNodes = 4
+	if len(nodes) <= fewNodes && s.predicate != "" {
+		for i := 0; i < len(nodes) && err == nil; i++ {
+			var found []link
+			found, err = r.followOne(graphs, s, nodes[i])
+			for _, l := range found {
+				links = append(links, link{i, l.to})
+			}
+		}
+		return links, err
 	}
 	_, to := s.ends()
 	err = r.lookUp(graphs, s, nodes, []index.Place{to}, func(b *vector.Batch) error {
