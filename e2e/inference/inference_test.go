@@ -45,7 +45,7 @@ func TestInferredTriplesAreKeptApart(t *testing.T) {
 	}
 
 	// A WHERE sees what follows from the operations before it, and COPY takes only what is asserted.
-	wantText(t, rosie(t, system, "update", "--infer=false", "INSERT { ?x a <urn:Pet> } WHERE { ?x a <urn:Animal> }"), "!1 ")
+	wantText(t, rosie(t, system, "update", "--infer=false", "INSERT { ?x a <urn:Pet> } WHERE { ?x a <urn:Animal> }"), "inserted 0 triples")
 	update(t, db, `INSERT DATA { :fido a :Dog }; INSERT { ?x :fed true } WHERE { ?x a :Animal }; COPY DEFAULT TO :copy`)
 	wantAnswer(t, db, `SELECT ?x { ?x :fed true }`, "fido rex")
 	wantText(t, rosie(t, system, "dump", "--graph", "urn:copy"), "!urn:Animal")
