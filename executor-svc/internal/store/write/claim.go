@@ -71,7 +71,8 @@ func (c *claim) renew(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-time.After(claimTerm / 4):
-			c.exec(db.SQL(`UPDATE rosie.claim SET expires = `+claimExpiry+` WHERE id = $1::bigint`, c.id, claimTerm.Seconds()))
+			// A claim that lapses only costs its request another attempt.
+			_ = c.exec(db.SQL(`UPDATE rosie.claim SET expires = `+claimExpiry+` WHERE id = $1::bigint`, c.id, claimTerm.Seconds()))
 		}
 	}
 }
@@ -80,15 +81,25 @@ func (c *claim) release() {
 	if c.staked() {
 		c.stop()
 		c.stop = nil
-		go c.exec(db.SQL(`DELETE FROM rosie.claim WHERE id = $1::bigint`, c.id))
+		go c.remove()
 	}
 }
 
-// exec ignores failure. A claim that lapses costs its request another attempt, and one that stays expires.
-func (c *claim) exec(statement db.Statement) {
+// remove tries until the claim has expired anyway. An outage that ends the request also fails the first try, and other
+// writers would then wait out the term after the server is back.
+func (c *claim) remove() {
+	for start := time.Now(); time.Since(start) < claimTerm; time.Sleep(100 * time.Millisecond) {
+		err := c.exec(db.SQL(`DELETE FROM rosie.claim WHERE id = $1::bigint`, c.id))
+		if err == nil || !pg.IsUnavailable(err) {
+			return
+		}
+	}
+}
+
+func (c *claim) exec(statement db.Statement) error {
 	ctx, cancel := context.WithTimeout(context.Background(), claimTerm/2)
 	defer cancel()
-	_ = c.db.Exec(ctx, statement)
+	return c.db.Exec(ctx, statement)
 }
 
 // claimedError says that a transaction would change what another request has claimed.
