@@ -56,9 +56,7 @@ func configure(server *harness.Server, settings ...string) {
 func connect(t *testing.T, server *harness.Server) *pgx.Conn {
 	t.Helper()
 	conn, err := pgx.Connect(t.Context(), server.DSN())
-	if err != nil {
-		t.Fatal(err)
-	}
+	harness.Check(t, err)
 	t.Cleanup(func() { conn.Close(context.Background()) })
 	return conn
 }
@@ -83,7 +81,7 @@ func moveSQL(table string, from, to *harness.Server) string {
 // awaitBlocked returns when a statement on a server waits for a lock.
 func awaitBlocked(t *testing.T, server *harness.Server) {
 	t.Helper()
-	eventually(t, "a statement waits for a lock", func() bool { return server.SQL("SELECT bool_or(NOT granted) FROM pg_locks") == "t" })
+	harness.Await(t, "a statement waits for a lock", func() bool { return server.SQL("SELECT bool_or(NOT granted) FROM pg_locks") == "t" })
 }
 
 func lockSQL(shards, mode string) string {

@@ -20,7 +20,7 @@ const (
 
 func awaitHeldCommit(t *testing.T, server *harness.Server) {
 	t.Helper()
-	eventually(t, "a commit is held", func() bool {
+	harness.Await(t, "a commit is held", func() bool {
 		return server.SQL("SELECT bool_or(wait_event = 'SyncRep') FROM pg_stat_activity WHERE backend_type = 'client backend'") == "t"
 	})
 }
@@ -103,7 +103,7 @@ func TestAMergeFollowsOneThatAWorkerHasOnlyPrepared(t *testing.T) {
 	locked := begin(func() error { return locker.PgConn().Exec(t.Context(), lock).Close() })
 	awaitBlocked(t, d.victim)
 	load(d.System, triple("c")).Must()
-	eventually(t, "the merge waits", func() bool { return d.victim.SQL("SELECT count(*) > 1 FROM pg_locks WHERE NOT granted") == "t" })
+	harness.Await(t, "the merge waits", func() bool { return d.victim.SQL("SELECT count(*) > 1 FROM pg_locks WHERE NOT granted") == "t" })
 	d.coordinator.SQL("SELECT recover_prepared_transactions()")
 	if err := locked(); err != nil {
 		t.Fatal(err)

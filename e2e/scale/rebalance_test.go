@@ -40,7 +40,7 @@ func TestRebalancingUnderTraffic(t *testing.T) {
 				}
 			}
 			wantSQL(t, cluster.coordinator, "SELECT count(*) FROM pg_dist_background_task WHERE retry_count > 0", "0")
-			eventually(t, "the old shards are dropped", func() bool { return cluster.coordinator.SQL("SELECT count(*) FROM pg_dist_cleanup") == "0" })
+			harness.Await(t, "the old shards are dropped", func() bool { return cluster.coordinator.SQL("SELECT count(*) FROM pg_dist_cleanup") == "0" })
 			traffic.awaitProgress()
 			traffic.stop()
 			wantStored(t, system, traffic.written())
@@ -165,7 +165,7 @@ func (tr *traffic) read(what string, triples func() (string, error)) {
 func (tr *traffic) awaitProgress() {
 	for _, rounds := range tr.rounds {
 		from := rounds.Load()
-		eventually(tr.t, "the traffic goes on", func() bool { return rounds.Load() > from+1 || tr.stopped.Load() })
+		harness.Await(tr.t, "the traffic goes on", func() bool { return rounds.Load() > from+1 || tr.stopped.Load() })
 	}
 }
 

@@ -82,7 +82,7 @@ func TestASilentStandbyIsLeftOutAndTakenBack(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, series := range []string{`connections{server="standby-1",state="used"} 1`, `limit{server="standby-1"} 16`, `limit{server="primary"} 16`} {
-		eventually(t, "the metrics have "+series, func() bool {
+		harness.Await(t, "the metrics have "+series, func() bool {
 			response, err := http.Get(r.URL() + "/metrics")
 			if err != nil {
 				t.Fatal(err)

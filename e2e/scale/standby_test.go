@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -49,20 +48,11 @@ func startReplicated(t *testing.T, standbys int, flags ...string) *replicated {
 	return r
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for start := time.Now(); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Since(start) > time.Minute {
-			t.Fatal("waited in vain until", what)
-		}
-	}
-}
-
 func (r *replicated) logged(message string) int { return strings.Count(r.Executors[0].Log(), message) }
 
 func (r *replicated) awaitLog(message string, times int) {
 	r.t.Helper()
-	eventually(r.t, "the log has "+message, func() bool { return r.logged(message) >= times })
+	harness.Await(r.t, "the log has "+message, func() bool { return r.logged(message) >= times })
 }
 
 // add stores a name, and returns the token.
@@ -79,14 +69,14 @@ func (r *replicated) add(name string) string {
 func (r *replicated) replay(standby *harness.Server) {
 	r.t.Helper()
 	caughtUp := "SELECT pg_last_wal_replay_lsn() >= '" + r.primary.SQL("SELECT pg_current_wal_flush_lsn()") + "'"
-	eventually(r.t, "the standby has caught up", func() bool { return standby.SQL(caughtUp) == "t" })
+	harness.Await(r.t, "the standby has caught up", func() bool { return standby.SQL(caughtUp) == "t" })
 }
 
 func (r *replicated) pause(standby *harness.Server) {
 	r.t.Helper()
 	r.replay(standby)
 	standby.SQL("SELECT pg_wal_replay_pause()")
-	eventually(r.t, "replay has paused", func() bool { return standby.SQL("SELECT pg_get_wal_replay_pause_state()") == "paused" })
+	harness.Await(r.t, "replay has paused", func() bool { return standby.SQL("SELECT pg_get_wal_replay_pause_state()") == "paused" })
 }
 
 func (r *replicated) names(request client.Request) (string, error) {
@@ -229,7 +219,7 @@ func TestARecoveryConflictIsRetried(t *testing.T) {
 	r := startReplicated(t, 1, "--max-standby-lag", "1h")
 	standby := r.standbys[0]
 	r.add("ada")
-	eventually(t, "the write is merged", func() bool { return r.primary.SQL("SELECT max(generation) FROM rosie.commit") == "1" })
+	harness.Await(t, "the write is merged", func() bool { return r.primary.SQL("SELECT max(generation) FROM rosie.commit") == "1" })
 	// The query will have read the table commit when it waits for a page, and the standby ends readers that are in the way
 	// of a lock which it must take.
 	locker, err := pgx.Connect(t.Context(), r.primary.DSN())
@@ -247,7 +237,7 @@ func TestARecoveryConflictIsRetried(t *testing.T) {
 	lock("BEGIN; LOCK TABLE rosie.term_page")
 	answer := make(chan string, 1)
 	go func() { answer <- fmt.Sprint(r.names(client.Request{Text: namesQuery})) }()
-	eventually(t, "the query waits", func() bool { return standby.SQL("SELECT count(*) FROM pg_locks WHERE NOT granted") == "1" })
+	harness.Await(t, "the query waits", func() bool { return standby.SQL("SELECT count(*) FROM pg_locks WHERE NOT granted") == "1" })
 	lock("LOCK TABLE rosie.commit; COMMIT")
 	if got := <-answer; got != "ada<nil>" || r.logged("is run again") == 0 {
 		t.Errorf("got %q, and the log is\n%s", got, r.Executors[0].Log())
@@ -282,7 +272,7 @@ func TestAQueryOnAStandbyKeepsItsSnapshot(t *testing.T) {
 	}
 	r.Run("", "update", "DROP ALL").Must()
 	r.Run("", "compact").Must()
-	eventually(t, "the primary has its lease", func() bool { return r.primary.SQL("SELECT count(*) FROM rosie.lease") == "1" })
+	harness.Await(t, "the primary has its lease", func() bool { return r.primary.SQL("SELECT count(*) FROM rosie.lease") == "1" })
 	r.replay(r.standbys[0])
 	r.want("", "")
 	close(proceed)
@@ -296,7 +286,7 @@ func TestAPromotionThatLosesWrites(t *testing.T) {
 	standby := r.standbys[0]
 	kept := r.add("ada")
 	// Otherwise the merge would take a number on one server alone.
-	eventually(t, "the write is merged", func() bool { return r.primary.SQL("SELECT max(generation) FROM rosie.commit") == "1" })
+	harness.Await(t, "the write is merged", func() bool { return r.primary.SQL("SELECT max(generation) FROM rosie.commit") == "1" })
 	r.replay(standby)
 	standby.Kill()
 	lost := r.add("lost")

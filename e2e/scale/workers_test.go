@@ -73,7 +73,7 @@ func TestAWorkerDiesDuringAMerge(t *testing.T) {
 		wantSQL(t, d.coordinator, unmerged, "9000")
 		d.victim.Start()
 		wantValue(t, d.System, countQuery, 3*end)
-		eventually(t, "the log is merged", func() bool { return d.coordinator.SQL(unmerged) == "0" })
+		harness.Await(t, "the log is merged", func() bool { return d.coordinator.SQL(unmerged) == "0" })
 	}
 	wantStored(t, d.System, items(0, end))
 }
