@@ -19,8 +19,11 @@ const (
 )
 
 func FuzzNTriples(f *testing.F) { fuzz(f, "nt", lineSeed) }
-func FuzzNQuads(f *testing.F)   { fuzz(f, "nq", lineSeed+"<e:s> <e:p> _:o _:g .") }
-func FuzzTurtle(f *testing.F)   { fuzz(f, "ttl", lineSeed, turtleSeed) }
+func FuzzNQuads(f *testing.F) {
+	fuzz(f, "nq", lineSeed+"<e:s> <e:p> _:o _:g .", `<e:s> <e:p> ""@ninechars .`)
+}
+
+func FuzzTurtle(f *testing.F) { fuzz(f, "ttl", lineSeed, turtleSeed) }
 func FuzzTriG(f *testing.F) {
 	fuzz(f, "trig", turtleSeed+":g { :s :p :o . [] :p 1 } GRAPH [] { :s :p 'x'@en } {}")
 }

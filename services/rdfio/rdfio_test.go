@@ -108,6 +108,12 @@ func assertRoundTrips(t testing.TB, quads []rdf.Quad) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		// N-Triples alone refuses some literals, and its error says how to load them.
+		if ending == "nt" {
+			if _, err := parse(t, text, as(ending)); err != nil && strings.Contains(err.Error(), "give the format as N-Quads") {
+				ending = "nq"
+			}
+		}
 		if diff := rdftest.Diff(quads, mustParse(t, text, as(ending))); diff != "" {
 			t.Fatalf("%s\n%.2000s", diff, text)
 		}
