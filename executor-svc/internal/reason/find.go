@@ -194,7 +194,7 @@ func (s *search) scan(t *keyTable, visit visitor) (err error) {
 
 // join is scan for any number of patterns and matches.
 func (s *search) join(t *keyTable, visit visitor) error {
-	q, places := s.state.newQuery(noted{s.reader}), t.order.Places()
+	q, places := s.state.newQuery(index.Untracked(s.reader)), t.order.Places()
 	return q.Run(t.plan(q), func(_ *operator.Worker, b *vector.Batch) error {
 		for row, number := range b.Columns[0] {
 			quad := t.patterns[number]
@@ -231,8 +231,3 @@ func (t *keyTable) plan(q *operator.Query) *operator.Operator {
 	pairing := q.Pairing(table.Variables, q.Lookup(pattern, table.Variables, keys, free, 0), need, operator.PairingOptions{})
 	return q.Join(operator.Inner, q.Values(table, table.Variables), pairing, need, operator.Kept)
 }
-
-// noted is a reader that records no dependencies, since its user has declared narrower ones than an operator can.
-type noted struct{ index.Reader }
-
-func (noted) Depend(index.Selection) {}

@@ -193,7 +193,7 @@ func (r *reader) isEmpty(graphs index.Graphs) (bool, error) {
 // anyTriple returns one of some graphs, or the zero Quad. If there is one, the outcome depends on it alone.
 func (r *reader) anyTriple(graphs index.Graphs) (witness index.Quad, _ error) {
 	state := r.query.Reader
-	r.query.Reader = unnoted{state}
+	r.query.Reader = index.Untracked(state)
 	defer func() { r.query.Reader = state }()
 	found := new(operator.StopError)
 	err := r.scan(graphs, witness, []index.Place{index.Subject, index.Predicate, index.Object}, func(b *vector.Batch) error {
@@ -203,8 +203,3 @@ func (r *reader) anyTriple(graphs index.Graphs) (witness index.Quad, _ error) {
 	state.Depend(index.Selection{Pattern: pattern(graphs, witness).Constants})
 	return witness, found.Swallow(err)
 }
-
-// unnoted is a reader for a caller that says itself what it depends on.
-type unnoted struct{ index.Reader }
-
-func (unnoted) Depend(index.Selection) {}

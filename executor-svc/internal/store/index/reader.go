@@ -104,3 +104,10 @@ type Confined interface {
 	Index
 	Scope
 }
+
+// Untracked returns a reader that records no dependencies, for a caller that declares narrower ones than an operator can.
+func Untracked(reader Reader) Reader { return untracked{reader} }
+
+type untracked struct{ Reader }
+
+func (untracked) Depend(Selection) {}
